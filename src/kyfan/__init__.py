@@ -107,7 +107,7 @@ if not TYPE_CHECKING:  # A checker that saw this function would accept any name,
         if name in _SUBPACKAGES:
             return importlib.import_module(f"kyfan.{name}")
         if name in _LAZY:
-            return getattr(importlib.import_module(_LAZY[name]), name)
+            return globals().setdefault(name, getattr(importlib.import_module(_LAZY[name]), name))
         raise AttributeError(f"module 'kyfan' has no attribute {name!r}")
 
 

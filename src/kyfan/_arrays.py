@@ -22,13 +22,20 @@ DENSE_LIMIT = 500
 
 
 def is_sparse(value: Any) -> bool:
-    return hasattr(value, "tocsr")
+    return type(value) is not np.ndarray and hasattr(value, "tocsr")
+
+
+def is_any(truths: Any) -> bool:
+    """`truths.any()`, in a tenth of its time on a short array."""
+    return b"\1" in truths.tobytes()
 
 
 def as_array(name: str, value: Any, *, ndim: int, infinite: bool = False) -> Vector:
     """A float copy of `value` with at most `ndim` dimensions and no NaN."""
+    if type(value) in (float, int) and abs(value) < 1e300:
+        return np.array(float(value))
     try:
-        if value is None or np.iscomplexobj(value):
+        if value is None or np.asarray(value).dtype.kind == "c":
             raise TypeError
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -37,7 +44,7 @@ def as_array(name: str, value: Any, *, ndim: int, infinite: bool = False) -> Vec
         kind = ("a number", "a vector", "a matrix")[ndim]
         raise InputError(f"{name} must be {kind}, but has shape {array.shape}.")
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
-    if np.count_nonzero(bad):
+    if is_any(bad):
         index = np.argwhere(np.atleast_1d(bad))[0]
         where = f" at index {', '.join(map(str, index))}" if array.ndim else ""
         cause = "NaN" if np.isnan(array[bad][0]) else "infinite"
@@ -106,7 +113,7 @@ def as_number(
 
 
 def as_count(name: str, value: Any, least: int = 1) -> int:
-    whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    whole = type(value) is int or (isinstance(value, numbers.Real) and float(value).is_integer())
     if not whole or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
@@ -119,13 +126,15 @@ def length(array: Matrix) -> int | None:
 
 def common_size(sizes: dict[str, int | None]) -> int | None:
     """The one size that the named things agree on, if any of them has one."""
-    known = [(name, size) for name, size in sizes.items() if size is not None]
-    for name, size in known:
+    first, common = "", None
+    for name, size in sizes.items():
         if size == 0:
             raise InputError(f"There are no variables: {name} is empty.")
-        if size != known[0][1]:
-            raise InputError(f"Sizes differ: {known[0][0]} has {known[0][1]}, {name} has {size}.")
-    return known[0][1] if known else None
+        if common is None:
+            first, common = name, size
+        elif size not in (None, common):
+            raise InputError(f"Sizes differ: {first} has {common}, {name} has {size}.")
+    return common
 
 
 def times(matrix: Matrix, x: Vector) -> Vector:
@@ -180,6 +189,8 @@ def scale_rows(weights: Vector, matrix: Matrix) -> Matrix:
 
 
 def is_zero(matrix: Matrix) -> bool:
+    if matrix is ZERO:
+        return True
     return not (matrix.count_nonzero() if is_sparse(matrix) else np.count_nonzero(matrix))
 
 

@@ -47,13 +47,16 @@ class Flaw(Enum):
 
 def find_flaws(run: Run, x: Vector) -> dict[Flaw, float]:
     """The flaws that show near x, each with the error that it may hide in the residual."""
-    terms = run.f.terms.every
+    terms = run.oracle.terms.every
     doubtful = [term for term in terms if not term.convexity_is_known]
+    unvouched = [term for term in terms if not term.vanishes_by_form]
+    if not (doubtful or unvouched or run.region.projected):
+        return {}
     found = [flaw for part in run.region.projected for flaw in _projection_flaws(part, x)]
     try:
-        if doubtful or not all(term.vanishes_by_form for term in terms):
+        if doubtful or unvouched:
             base = run.project(x)
-            level = sum(term(base, base) for term in terms if not term.vanishes_by_form)
+            level = sum(term(base, base) for term in unvouched)
             found += [(Flaw.NEGATIVE, -level)] * bool(level < 0)
             found += [flaw for term in doubtful for flaw in Probe(run, term, base).flaws()]
             found += _kink_flaws(run, base)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kyfan._arrays import EPS, Matrix, Vector, is_sparse, times
+from kyfan._arrays import EPS, ONE, Matrix, Vector, is_sparse, times
 
 Products = Sequence[tuple[Matrix, Vector]]
 
@@ -18,6 +18,8 @@ def summed(products: Products, *, precise: bool = False) -> tuple[Vector, Vector
 
     A `precise` sum is as good as if it had twice the digits, and takes thirty times as long.
     """
+    if len(products) == 1 and products[0][0] is ONE:
+        return products[0][1].copy(), np.zeros(products[0][1].size)
     value: Any = 0.0
     size: Any = 0.0
     terms: Any = 0

@@ -96,8 +96,11 @@ class Certifier:
         certificate = Certificate(distance, error, estimate, not is_convex, step.advice)
         if rough and distance > self._tol + error + 4 * EPS * largest(x):
             return Reading(certificate, False, True)
-        is_blurred = self._tol < max(error, 2 * step.missed) >= distance
-        is_blurred |= bool((moves <= np.maximum(self._tol, 4 * EPS * np.abs(x))).all())
+        is_blurred = (
+            distance <= self._tol
+            or self._tol < max(error, 2 * step.missed) >= distance
+            or bool((moves <= np.maximum(self._tol, 4 * EPS * np.abs(x))).all())
+        )
         return Reading(certificate, is_blurred, rough and distance > self._tol)
 
     def _step(self, x: Vector, goal: Goal) -> Minimizer:
@@ -123,10 +126,9 @@ class Certifier:
         Since it cannot certify x, it may take F(x) from the run that it watches.
         """
         oracle = self.run.oracle
-        slope = self._watched.remembered(x)
-        distance = largest(
-            x - oracle.region.clip(x - (oracle.slope(x) if slope is None else slope))
-        )
+        if (slope := self._watched.remembered(x)) is None:
+            slope = oracle.slope(x)
+        distance = largest(x - oracle.region.clip(x - slope))
         error = 8 * EPS * (float(x.dot(x)) ** 0.5 + distance)
         if distance > self._tol + 2 * error:
             return Reading(Certificate(distance, error, True, False, ROUNDING), False, True)

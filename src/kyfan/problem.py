@@ -66,17 +66,15 @@ class Problem:
             )
         if not isinstance(set, ConvexSet):
             raise InputError(f"The set must be one such as Box(lower, upper), not {set!r:.60}.")
-        given = {"weights": weights, "solution": solution, "start": start}
-        arrays = {k: as_array(k, v, ndim=1) for k, v in given.items() if v is not None}
-        self.size = common_size(
-            {"the bifunction": f.size, "the set": set.size}
-            | {key: length(array) for key, array in arrays.items()}
-        )
-        self.weights, self.solution, self.start = (
-            as_vector(key, arrays[key], self.size) if key in arrays else None for key in given
-        )
-        if self.size is None and arrays:
-            self.size = 1
+        arrays, sizes = {}, {"the bifunction": f.size, "the set": set.size}
+        for key, given in ("weights", weights), ("solution", solution), ("start", start):
+            if given is not None:
+                arrays[key] = as_array(key, given, ndim=1)
+                sizes[key] = length(arrays[key])
+        self.size = common_size(sizes) or (1 if arrays else None)
+        vectors = {key: a if a.ndim else a.repeat(self.size or 1) for key, a in arrays.items()}
+        self.weights, self.solution = vectors.get("weights"), vectors.get("solution")
+        self.start = vectors.get("start")
         if self.weights is not None:
             if self.weights.min() <= 0:
                 raise InputError(f"weights must be positive, but one is {self.weights.min():g}.")

@@ -54,7 +54,7 @@ class Terms(NamedTuple):
     @property
     def hessian(self) -> Matrix:
         """The Hessian in y of the quadratic terms."""
-        return reduce(plus, (term.hessian for term in self.quadratic), ZERO)
+        return reduce(plus, [term.hessian for term in self.quadratic] or [ZERO])
 
 
 class BaseBifunction(ABC):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kyfan._arrays import as_array, as_count, as_number, common_size, length
+from kyfan._arrays import Vector, as_array, as_count, as_number, common_size, is_any, length
 from kyfan.errors import EmptySetError
 from kyfan.sets.base import ConstrainedSet, checked_rows
 from kyfan.sets.region import Region
@@ -18,11 +18,10 @@ class Box(ConstrainedSet):
     """
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
-        self.lower = as_array("lower", -np.inf if lower is None else lower, ndim=1, infinite=True)
-        self.upper = as_array("upper", np.inf if upper is None else upper, ndim=1, infinite=True)
+        self.lower, self.upper = _bound("lower", lower, -np.inf), _bound("upper", upper, np.inf)
         self.size = common_size({"lower": length(self.lower), "upper": length(self.upper)})
-        crossed = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
-        if np.count_nonzero(crossed):
+        low, high = self.lower[()], self.upper[()]
+        if is_any(crossed := (low > high) | (low == np.inf) | (high == -np.inf)):
             low, high = np.broadcast_arrays(np.atleast_1d(self.lower), self.upper)
             i = crossed.argmax()
             raise EmptySetError(
@@ -30,7 +29,13 @@ class Box(ConstrainedSet):
             )
 
     def region(self, n: int) -> Region:
-        return Region.of(n, lower=np.full(n, self.lower), upper=np.full(n, self.upper))
+        lower, upper, rows, sides = np.empty(n), np.empty(n), np.empty((0, n)), np.empty(0)
+        lower[:], upper[:] = self.lower, self.upper
+        return Region(lower, upper, rows, sides, rows, sides)
+
+
+def _bound(name: str, given: Any, otherwise: float) -> Vector:
+    return np.array(otherwise) if given is None else as_array(name, given, ndim=1, infinite=True)
 
 
 class Polyhedron(ConstrainedSet):

@@ -64,7 +64,7 @@ class Relay:
     """What the turns are chosen by, and the best point so far, which each hands to the next."""
 
     def __init__(self, run: Run, x: Vector) -> None:
-        terms, region = run.f.terms, run.region
+        terms, region = run.oracle.terms, run.region
         self.run, self.n, self.best, self.name = run, x.size, x, ""
         self.failure: Exception | None = None
         self.evidence: Evidence | None = None

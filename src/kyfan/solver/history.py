@@ -8,27 +8,39 @@ import numpy as np
 from kyfan._arrays import Vector
 
 NUMBERS = (float, int, np.floating, np.integer)
+MEASURED = ("iteration", "residual", "seconds", "evaluations")
 
 
 class History:
-    """Rows of named values, which become arrays with NaN wherever a row lacks a name."""
+    """What is measured at each check, and what the method reported, with NaN where it did not."""
 
     def __init__(self, *, vectors: bool) -> None:
         self._vectors = vectors
-        self._rows: dict[int, dict[str, Any]] = {}
+        self._measured: list[tuple[int, float, float, int]] = []
+        self._reported: dict[str, dict[int, Any]] = {}
 
-    def add(self, k: int, x: Vector, info: Mapping[str, Any], **measured: float) -> None:
-        row = {name: value for name, value in info.items() if isinstance(value, NUMBERS)}
-        self._rows[k] = row | measured
+    def add(
+        self,
+        k: int,
+        x: Vector,
+        info: Mapping[str, Any],
+        residual: float,
+        seconds: float,
+        count: int,
+    ) -> None:
+        self._measured.append((k, residual, seconds, count))
+        for name, value in info.items():
+            if isinstance(value, NUMBERS):
+                self._reported.setdefault(name, {})[k] = value
+            elif self._vectors and isinstance(value, np.ndarray):
+                self._reported.setdefault(name, {})[k] = value.copy()
         if self._vectors:
-            arrays = {name: v.copy() for name, v in info.items() if isinstance(v, np.ndarray)}
-            self._rows[k] |= arrays | {"x": x}
+            self._reported.setdefault("x", {})[k] = x
 
     def arrays(self) -> dict[str, Vector]:
-        rows = self._rows.values()
-        samples = {name: value for row in rows for name, value in row.items()}
-        columns = {"iteration": np.array(list(self._rows))}
-        for name, sample in samples.items():
+        columns = dict(zip(MEASURED, map(np.array, zip(*self._measured, strict=True)), strict=True))
+        for name, values in self._reported.items():
+            sample = next(reversed(values.values()))
             gap = np.full(sample.shape, np.nan) if isinstance(sample, np.ndarray) else np.nan
-            columns[name] = np.array([row.get(name, gap) for row in rows])
+            columns.setdefault(name, np.array([values.get(row[0], gap) for row in self._measured]))
         return columns

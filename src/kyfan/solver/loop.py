@@ -45,6 +45,7 @@ BLURRED = 3
 KEPT_ENDINGS = (Status.DIVERGED, Status.STOP_RULE, Status.NO_SOLUTION)
 #: At these the default method, whose restarts may be far from any solution, goes back to its best.
 LIMITS = (Status.MAX_ITER, Status.TIME_LIMIT)
+UNMEASURED = Reading(Certificate(np.inf, 0.0))
 CUT_SHORT = "The time limit cut the certificate short."
 #: The errors that end a run, with their status and any words that replace their own.
 FAILURES: dict[type[Exception], tuple[Status, str]] = {
@@ -97,7 +98,7 @@ class Loop:
         self.k, self.seconds, self.checked = 0, 0.0, -1
         self.info: Mapping[str, Any] = {}
         self.best: tuple[Reading, Vector, Mapping[str, Any]] | None = None
-        self.reading = Reading(Certificate(np.inf, 0.0))
+        self.reading, self.residual, self.least = UNMEASURED, np.inf, np.inf
 
     @cached_property
     def certifier(self) -> Certifier:
@@ -143,15 +144,16 @@ class Loop:
         last = np.inf
         while True:
             if self.k >= due or self.trace:
-                now, is_blurred, _ = self.reading if 0 < self.k < silent else self.check()
-                due = self.k + 1 + self.unchecked(stop is not None)
-                if stop is None and now.residual <= self.tol:
+                if not 0 < self.k < silent:
+                    self.check()
+                if stop is None and self.residual <= self.tol:
                     return Status.SOLVED, ""
-                stuck, last = now.residual >= 0.9 * last and stop is None, now.residual
-                blurred = blurred + stuck if is_blurred else 0
+                due = self.k + 1 + self.unchecked(stop is not None)
+                stuck, last = self.residual >= 0.9 * last and stop is None, self.residual
+                blurred = blurred + stuck if self.reading.is_blurred else 0
                 if blurred == BLURRED:
                     return Status.INACCURATE, ""
-                if not self.k or np.count_nonzero(self.previous - self.x):
+                if not self.k or self.previous.tobytes() != self.x.tobytes():
                     moved = self.k
                 elif self.k - moved >= STALL + self.k // 2:
                     return Status.STALLED, "The iterates no longer move"
@@ -177,26 +179,21 @@ class Loop:
                 if stop and stop(state):
                     return Status.STOP_RULE, "The stop rule fired"
 
-    def check(self) -> Reading:
+    def check(self) -> None:
         """Certify and record the current point, once."""
         if self.checked != self.k:
             self.record(self.measure(rough=True))
-        return self.reading
 
     def record(self, reading: Reading) -> None:
-        self.reading, self.checked, residual = reading, self.k, reading.certificate.residual
-        known, info = self.problem.solution, self.info
-        if self.best is None or residual <= self.best[0].certificate.residual:
-            self.best = reading, self.x, info
-        self.history.add(
-            self.k,
-            self.x,
-            info if known is None else {"error": self.run.norm(self.x - known), **info},
-            residual=residual,
-            seconds=self.seconds,
-            evaluations=self.run.evaluations,
-        )
-        self.bar.update(self.k, f"residual {residual:.1e}")
+        self.reading, self.checked, info = reading, self.k, self.info
+        self.residual = residual = reading.certificate.residual
+        if self.best is None or residual <= self.least:
+            self.best, self.least = (reading, self.x, info), residual
+        if (known := self.problem.solution) is not None:
+            info = {"error": self.run.norm(self.x - known), **info}
+        self.history.add(self.k, self.x, info, residual, self.seconds, self.run.meter.count)
+        if self.bar.is_due:
+            self.bar.update(self.k, f"residual {residual:.1e}")
 
     def measure(self, *, rough: bool) -> Reading:
         try:
@@ -211,7 +208,7 @@ class Loop:
         """
         if under_a_rule:
             return self.k // 8
-        near = self.k < 100 or self.reading.certificate.residual <= NEAR * self.tol
+        near = self.k < 100 or self.residual <= NEAR * self.tol
         return self.k // (100 if near else 20)
 
     def final_reading(self, ending: Status) -> Reading:
@@ -225,9 +222,9 @@ class Loop:
         reading = self.reading
         try:
             reading = self.measure(rough=False) if reading.is_rough else reading
-            if np.isfinite(reading.certificate.distance):
+            if reading.certificate.distance < np.inf:
                 probed = self.certifier.probed(self.x, reading.certificate)
-                reading = reading._replace(certificate=probed)
+                reading = Reading(probed, *reading[1:])
         except TimeLimitError:
             found = reading.certificate
             error = found.error if found.residual > self.tol else np.inf
@@ -265,5 +262,5 @@ class Loop:
             seconds=self.seconds,
             info=dict(self.info),
             problem=self.problem,
-            derivatives=self.run.derivatives.report(self.run.f.terms.every),
+            derivatives=self.run.derivatives.report(self.run.oracle.terms.every),
         )

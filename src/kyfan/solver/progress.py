@@ -12,16 +12,22 @@ class Progress:
     """`show` is True, False, or None for a bar on a terminal or in a notebook."""
 
     def __init__(self, label: str, total: int, show: bool | None) -> None:
-        if show is None:
-            show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        self._label, self._total = label, total
-        self._due = time.perf_counter() + DELAY if show else float("inf")
+        self._label, self._total, self._show = label, total, show
+        self._due = time.perf_counter() + DELAY
         self._bar: Any = None
 
+    @property
+    def is_due(self) -> bool:
+        if time.perf_counter() < self._due:
+            return False
+        if self._show is None:
+            self._show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        return self._show
+
     def update(self, done: int, note: str) -> None:
+        if not self.is_due:
+            return
         if self._bar is None:
-            if time.perf_counter() < self._due:
-                return
             from tqdm import tqdm
 
             self._bar = tqdm(desc=self._label, total=self._total, initial=done, leave=False)

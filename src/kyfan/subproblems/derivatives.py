@@ -1,6 +1,6 @@
 """Where a run's derivatives come from: the user, a trace, or finite differences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +22,6 @@ SHARED_OPERATIONS, OWN_OPERATIONS = 20_000, 50
 #: With this share of nonzeros, a trace takes as many passes as differences do, and slower ones.
 DENSE_SHARE, DENSE = 0.2, "has a dense Jacobian, for which differences are quicker"
 GIVEN, TRACED, DIFFERENCES = "given", "traced", "differences"
-ORDER = GIVEN, TRACED, DIFFERENCES
 
 
 class Sources(NamedTuple):
@@ -110,6 +109,8 @@ class Derivatives:
 
     def kinked(self, terms: Sequence[BaseBifunction]) -> Costs | None:
         """`whole`, if it has kinks. Recording shows whether it can, before a graph is built."""
+        if not terms:
+            return None
         tapes = self._recorded([cost for term in terms for cost in self._costs_of(term)], None)
         graph = self.whole(terms) if any(tape and tape.has_kinks for tape in tapes) else None
         return graph if graph and graph.count else None
@@ -134,10 +135,7 @@ class Derivatives:
     def report(self, terms: Sequence[BaseBifunction]) -> Sources:
         """What has been used so far. It traces nothing more."""
         used = [self.source(t) for t in terms if t.has_subgradient or id(t) in self._own]
-        gradient, jacobian = (
-            max(some, key=ORDER.index, default="") for some in (used, self.jacobians)
-        )
-        return Sources(gradient, jacobian, tuple(self.untraced))
+        return Sources(_least_exact(used), _least_exact(self.jacobians), tuple(self.untraced))
 
     def _costs_of(self, term: BaseBifunction) -> Sequence[Cost]:
         # The term is kept, so that no other can come to have its id.
@@ -223,6 +221,13 @@ class Derivatives:
             return None
         self.jacobians.add(TRACED)
         return matrix
+
+
+def _least_exact(sources: Collection[str]) -> str:
+    for source in DIFFERENCES, TRACED, GIVEN:
+        if source in sources:
+            return source
+    return ""
 
 
 def _is_dense(function: Callable[[Vector], Any], points: list[Vector]) -> bool:

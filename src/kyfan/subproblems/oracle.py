@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Oracle:
         self.f, self.region, self._meter, self.derivatives = f, region, meter, derivatives
         self.terms = terms = f.terms
         self.hessian, self.rest = terms.hessian, terms.nonquadratic
+        self._every = terms.quadratic + self.rest
         self.is_curved, self.others = not is_zero(self.hessian), terms.symbolic + terms.general
         self._recent: deque[tuple[bytes, Vector, list[Vector]]] = deque(maxlen=MEMORY)
         self._differenced: dict[tuple[int, bytes], tuple[Vector, float]] = {}
@@ -72,6 +73,10 @@ class Oracle:
             total += self.differentiate(term, x, y)[0]
         return total
 
+    def field(self, x: Vector) -> Vector:
+        """`gradient(x, x)`. The caller must not change it."""
+        return self.gradient(x, x) if self.is_curved or self.rest else self._evaluate(x)[1]
+
     def differentiate(self, term: BaseBifunction, x: Vector, y: Vector) -> tuple[Vector, float]:
         """One term's subgradient and its error. The caller must not change it."""
         if term.has_subgradient or self.derivatives is None:
@@ -89,21 +94,25 @@ class Oracle:
 
     def quadratic_gradient(self, x: Vector, y: Vector, precise: bool) -> tuple[Vector, Vector]:
         """The gradient of the quadratic terms at y, and a bound on the rounding in each entry."""
-        slopes = zip(self.terms.quadratic, self._evaluate(x)[2], strict=True)
-        products, hidden = zip(*(term.products(x, y, slope) for term, slope in slopes), strict=True)
-        gradient, rounding = summed([pair for some in products for pair in some], precise=precise)
-        return gradient, rounding + sum(hidden)
+        products: list[tuple[Matrix, Vector]] = []
+        hidden = []
+        for term, slope in zip(self.terms.quadratic, self._evaluate(x)[2], strict=True):
+            own, rounding = term.products(x, y, slope)
+            products += own
+            hidden.append(rounding)
+        gradient, rounding = summed(products, precise=precise)
+        return gradient, sum(hidden, rounding)
 
     def jacobian(self, x: Vector, terms: Sequence[BaseBifunction] = ()) -> Matrix | None:
         """The derivative of x ↦ gradient(x, x), for these terms or all, or None if not known."""
         if self.derivatives is None:
             return self.f.jacobian(x, self.region)
-        parts = []
-        for term in terms or self.terms.every:
+        total = None
+        for term in terms or self._every:
             if (part := self.derivatives.jacobian(term, x, self._count)) is None:
                 return None
-            parts.append(part)
-        return full(reduce(plus, parts), x.size)
+            total = part if total is None else plus(total, part)
+        return full(total, x.size)
 
     def value(self, x: Vector, y: Vector) -> float:
         middle = self.slope(x)

@@ -67,7 +67,8 @@ class ClippedProx(QuadraticProx):
     def solve(self, at: Vector, center: Vector, step: float, goal: Goal = Goal()) -> Minimizer:
         for precise in False, True:
             g, doubt = self._oracle.quadratic_gradient(at, center, precise)
-            found = clipped_step(self._region, center, step * g, step * doubt)
+            g, doubt = (g, doubt) if step == 1 else (step * g, step * doubt)
+            found = clipped_step(self._region, center, g, doubt)
             if found.error <= NEGLIGIBLE * goal.tol:
                 break
         return found

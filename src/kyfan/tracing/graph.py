@@ -1,6 +1,7 @@
 """A tape as a CasADi graph, with its derivatives as functions of numpy vectors."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from typing import Any
 
 import casadi as ca
@@ -11,12 +12,13 @@ from kyfan._clock import seconds_left
 from kyfan.errors import SubproblemError
 from kyfan.tracing.tape import Tape
 
-#: CasADi's names for the steps that numpy names otherwise.
+#: CasADi's names for the entrywise steps that numpy names otherwise.
 NAMES = {
-    "add": "plus",
-    "subtract": "minus",
-    "multiply": "times",
-    "divide": "rdivide",
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "div",
+    "power": "pow",
+    "negative": "neg",
     "arcsin": "asin",
     "arccos": "acos",
     "arctan": "atan",
@@ -31,12 +33,9 @@ NAMES = {
     "less_equal": "le",
     "equal": "eq",
     "not_equal": "ne",
-    "logical_and": "logic_and",
-    "logical_or": "logic_or",
-    "logical_not": "logic_not",
-    "where": "if_else",
-    "join": "vertcat",
-    "sum": "sum1",
+    "logical_and": "and",
+    "logical_or": "or",
+    "logical_not": "not",
 }
 #: A Jacobian of up to this many entries is returned dense.
 DENSE = 90_000
@@ -122,9 +121,7 @@ class Jacobian:
     @cached_property
     def _directional(self) -> Compiled:
         way = ca.MX.sym("way", self._shape[1])
-        return Compiled(
-            [*self._inputs, way], ca.densify(ca.jtimes(self._column, self._inputs[0], way))
-        )
+        return Compiled([*self._inputs, way], filled(ca.jtimes(self._column, self._inputs[0], way)))
 
     def _along(self, j: int, values: Any) -> Vector:
         seconds_left()
@@ -155,7 +152,7 @@ class Graph:
     """
 
     def __init__(self, x: Any, output: Any) -> None:
-        self._x, self._output = x, ca.densify(output)
+        self._x, self._output = x, filled(output)
         self._weights = ca.MX.sym("weights", output.numel())
         self._jacobian = Jacobian([x], self._output)
         self._hessians: dict[tuple[int, int, int], Jacobian] = {}
@@ -186,7 +183,7 @@ class Graph:
 
     @cached_property
     def _slopes(self) -> Any:
-        return ca.densify(ca.gradient(ca.dot(self._weights, self._output), self._x))
+        return filled(ca.gradient(ca.dot(self._weights, self._output), self._x))
 
     @cached_property
     def _gradient(self) -> Compiled:
@@ -205,7 +202,23 @@ def graph_of(tape: Tape, n: int) -> Graph:
 def constant(values: Vector) -> Any:
     if values.size == 1:
         return ca.MX(values.item())
-    return ca.MX(ca.DM(values.tolist())) if values.size else ca.MX(0, 1)
+    return ca.MX(values.tolist()) if values.size else ca.MX(0, 1)
+
+
+def filled(expression: Any) -> Any:
+    """With every entry stored, zeros included."""
+    return expression if expression.is_dense() else ca.densify(expression)
+
+
+def stacked(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else ca.vcat(parts) if parts else ca.MX(0, 1)
+
+
+@cache
+def entrywise(operation: str, arity: int = 2) -> Callable[..., Any]:
+    """Adds a node by its code. `a + b` takes ten times as long, to find out what a and b are."""
+    code = getattr(ca, f"OP_{NAMES.get(operation, operation).upper()}")
+    return partial(ca.MX.binary if arity == 2 else ca.MX.unary, code)
 
 
 def node(operation: str, inputs: list[Any], data: tuple[Any, ...]) -> Any:
@@ -217,11 +230,15 @@ def node(operation: str, inputs: list[Any], data: tuple[Any, ...]) -> Any:
         case "linear":
             shape, rows, columns, entries = (part.tolist() for part in data)
             matrix = ca.DM.triplet(rows, columns, ca.DM(entries), *shape)
-            return ca.densify(ca.mtimes(matrix, inputs[0]))
+            return filled(ca.mtimes(matrix, inputs[0]))
         case "matmul":
             # CasADi stores by columns, so it sees each factor transposed.
             left, right, inner = *inputs, int(data[0])
             return ca.vec(ca.mtimes(ca.reshape(right, -1, inner), ca.reshape(left, inner, -1)))
-        case "negative":
-            return -inputs[0]
-    return getattr(ca, NAMES.get(operation, operation))(*inputs)
+        case "join":
+            return stacked(inputs)
+        case "sum":
+            return inputs[0] if inputs[0].numel() == 1 else ca.sum1(inputs[0])
+        case "where":
+            return ca.if_else(*inputs)
+    return entrywise(operation, len(inputs))(*inputs)

@@ -6,7 +6,7 @@ same value, and the gradients for these w fill the subdifferential. A comparison
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import casadi as ca
@@ -14,11 +14,12 @@ import numpy as np
 
 from kyfan._arrays import Vector
 from kyfan._clock import seconds_left
-from kyfan.tracing.graph import Compiled, Jacobian, constant, node
+from kyfan.tracing.graph import Compiled, Jacobian, constant, entrywise, filled, node, stacked
 from kyfan.tracing.tape import Step
 
 #: CasADi takes longer to convert a Python number than to add a node.
 ONE, TWO = ca.MX(1.0), ca.MX(2.0)
+plus, minus, times = map(entrywise, ("add", "subtract", "multiply"))
 
 
 class Lifted:
@@ -37,17 +38,17 @@ class Lifted:
             for k, (operation, inputs, data) in steps.items():
                 seconds_left()
                 if operation == "where" and steps[inputs[0]][0] == "constant":
-                    operation = "if_else"
-                nodes[k] = self._node(operation, [nodes[i] for i in inputs], data)
+                    nodes[k] = node(operation, [nodes[i] for i in inputs], data)
+                else:
+                    nodes[k] = self._node(operation, [nodes[i] for i in inputs], data)
             costs.append(nodes[k])
-        self._v, cost = _column(self._inputs + self._weights), _column(costs)
-        if cost.numel() != len(costs):
+        if any(cost.numel() != 1 for cost in costs):
             raise NotImplementedError("must return one number")
+        self._v = stacked(self._inputs + self._weights)
         self.size: int = self._v.numel()
-        self._slopes = ca.densify(ca.gradient(ca.sum1(cost), self._v))
-        self._values = Compiled(
-            [self._v], ca.densify(_column([cost, self._slopes, *self._switches]))
-        )
+        total = reduce(plus, costs)
+        self._slopes = filled(ca.gradient(total, self._v))
+        self._values = Compiled([self._v], filled(stacked([*costs, self._slopes, *self._switches])))
         self._edges = len(costs), len(costs) + self.size
 
     def values(self, v: Vector) -> tuple[Vector, Vector, Vector]:
@@ -62,7 +63,7 @@ class Lifted:
     @cached_property
     def normals(self) -> Jacobian:
         """The derivative of the switches."""
-        return Jacobian([self._v], _column(self._switches))
+        return Jacobian([self._v], stacked(self._switches))
 
     def _node(self, operation: str, inputs: list[Any], data: tuple[Any, ...]) -> Any:
         step: list[Any] = [operation, *inputs]
@@ -73,11 +74,11 @@ class Lifted:
             case "clip", a:
                 return self._clip(a, *data)
             case "maximum", a, b:
-                return _mixed(self._weight(a - b), a, b)
+                return _mixed(self._weight(minus(a, b)), a, b)
             case "minimum", a, b:
-                return _mixed(self._weight(a - b), b, a)
+                return _mixed(self._weight(minus(a, b)), b, a)
             case "absolute", a:
-                return (TWO * self._weight(a) - ONE) * a
+                return times(minus(times(TWO, self._weight(a)), ONE), a)
             case "absolute_power", a, exponent:
                 return ca.fabs(a) ** exponent
             case "positive_power", a, exponent:
@@ -86,9 +87,9 @@ class Lifted:
             case "sign", a:
                 return TWO * self._weight(a, compares=True) - ONE
             case "less", a, b:
-                return self._weight(b - a, compares=True)
+                return self._weight(minus(b, a), compares=True)
             case "less_equal", a, b:
-                return ONE - self._weight(a - b, compares=True)
+                return minus(ONE, self._weight(minus(a, b), compares=True))
             case "where", condition, a, b:
                 return _mixed(condition, a, b)
             case "logical_and", a, b:
@@ -115,21 +116,17 @@ class Lifted:
         for limit, sign in (np.ravel(low), -1), (np.ravel(high), 1):
             if (is_finite := np.isfinite(limit)).any():
                 edge = constant(np.where(is_finite, limit, 0.0))
-                switch = a - edge if sign > 0 else edge - a
+                switch = minus(a, edge) if sign > 0 else minus(edge, a)
                 if is_finite.all():
                     beyond = self._weight(switch)
                 else:
                     beyond = constant(1.0 * is_finite)
                     beyond = beyond * self._weight(beyond * switch)
-                share = share - beyond
+                share = minus(share, beyond)
                 if limit[is_finite].any():
-                    parts.append(beyond * edge)
-        return sum(parts, share * a)
-
-
-def _column(parts: list[Any]) -> Any:
-    return ca.vcat(parts) if parts else ca.MX(0, 1)
+                    parts.append(times(beyond, edge))
+        return reduce(plus, parts, times(share, a))
 
 
 def _mixed(weight: Any, a: Any, b: Any) -> Any:
-    return weight * a + (ONE - weight) * b
+    return plus(times(weight, a), times(minus(ONE, weight), b))

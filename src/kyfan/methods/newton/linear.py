@@ -1,7 +1,7 @@
 """The linear systems (J + diag(shift)) d = r that every Newton step solves."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from threading import Event, main_thread
 from typing import Any
 from weakref import finalize
@@ -13,6 +13,8 @@ from kyfan._clock import awaited, seconds_left
 
 Solve = Callable[[Vector], Vector]
 
+#: Up to this many rows, numpy's wrapper costs several times as much as the elimination.
+_TINY = 100
 #: Up to this many diagonals on each side, a band solver wins.
 _NARROW = 16
 #: Up to this many rows, sparse elimination is affordable whatever it fills in.
@@ -34,10 +36,8 @@ def factor(
     if shift is not None:
         matrix = matrix.copy()
         matrix.flat[:: len(matrix) + 1] += shift
-    # On a small matrix, numpy's wrapper costs several times as much as the elimination.
-    if reuse or len(matrix) <= 100:
-        import scipy.linalg.lapack as lapack
-
+    if reuse or len(matrix) <= _TINY:
+        lapack = _lapack()
         lu, pivots, singular = awaited(partial(lapack.dgetrf, matrix.T), len(matrix))
         return _singular if singular else lambda rhs: lapack.dgetrs(lu, pivots, rhs, 1)[0]
 
@@ -49,6 +49,14 @@ def factor(
             return _singular(rhs)
 
     return solve
+
+
+def solved(matrix: Matrix, rhs: Vector) -> Vector:
+    """The answer to one system, of which two digits will do if it is large and sparse."""
+    if isinstance(matrix, np.ndarray) and len(matrix) <= _TINY:
+        lu, pivots, singular = (lapack := _lapack()).dgetrf(matrix.T)
+        return _singular(rhs) if singular else lapack.dgetrs(lu, pivots, rhs, 1)[0]
+    return factor(matrix, rough=True)(rhs)
 
 
 def block(matrix: Matrix, index: np.ndarray) -> Matrix:
@@ -64,7 +72,7 @@ def sizes(matrix: Matrix, axis: int) -> Vector:
     """The largest magnitude in each row (axis 1) or column (axis 0)."""
     if isinstance(matrix, np.ndarray):
         if matrix.size <= 10_000:
-            return np.abs(matrix).max(axis)
+            return np.maximum.reduce(np.abs(matrix), axis)
         return np.maximum(matrix.max(axis), -matrix.min(axis))  # It makes no copy.
     return abs(matrix).max(axis).toarray().ravel()
 
@@ -105,6 +113,13 @@ def is_symmetric(matrix: Matrix) -> bool:
     probe = np.cos(np.arange(matrix.shape[0]))
     miss = np.abs(matrix @ probe - probe @ matrix)
     return bool((miss <= 1e-10 * np.abs(matrix.diagonal())).all())
+
+
+@cache
+def _lapack() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 def _band(matrix: Matrix) -> tuple[np.ndarray, int]:

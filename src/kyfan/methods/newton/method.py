@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -61,7 +60,11 @@ class Newton(Method):
             return (yield from self._search(run, _prox_equation(problem, x, self.step or 1.0), x))
         run.derivatives.start_at(x)
         noise = EPS if run.oracle.is_exact() else 1e-12
-        steps = self._search(run, System(run.gradient, run.jacobian, run.region, noise), x)
+        steps = self._search(
+            run, System(run.oracle.field, run.oracle.jacobian, run.region, noise), x
+        )
+        if not run.oracle.rest:
+            return (yield from steps)
         try:
             # A trace would triple the time of the smallest problems, so cheap steps come first.
             while run.derivatives.waits(run.oracle.rest):
@@ -84,11 +87,11 @@ class Newton(Method):
         if not system.size:
             return "every variable is fixed"
         search, far, last = Search(system, start), FAR * max(1.0, largest(start)), None
-        for point in chain(search.local(), search.wide(self.effort)):
+        for point in search.points(self.effort):
             x = system.variables(point.z)[: run.size]
             if system.has_differenced:
                 run.derivatives.jacobians.add(DIFFERENCES)
-            if (size := largest(x)) < far or (point is search.best and size < FAR * far):
+            if x.dot(x) < far * far or largest(x) < (FAR * far if point is search.best else far):
                 last = point
                 yield Iterate(x, {"stage": search.stage})
         if last is not search.best:

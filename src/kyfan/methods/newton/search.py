@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
@@ -32,13 +32,12 @@ class Search:
         #: Whether the best point is as good as rounding allows.
         self.settled = False
 
-    def local(self) -> Iterator[Point]:
-        """Steps from the start, which are enough for a smooth monotone problem."""
-        if self._start.z is not self._origin:
-            yield self._start
-        yield from self._attempt(self._start)
+    def points(self, effort: float) -> Iterator[Point]:
+        """Steps from the start, which are enough for a smooth monotone problem, then the rest."""
+        moved = [] if self._start.z is self._origin else [self._start]
+        return chain(moved, self._attempt(self._start), self._wide(effort))
 
-    def wide(self, effort: float) -> Iterator[Point]:
+    def _wide(self, effort: float) -> Iterator[Point]:
         """Homotopy paths and new starts."""
         system, start = self._system, self._start
         before = system.work

@@ -1,13 +1,13 @@
 """Semismooth Newton steps: whole ones on the natural residual, damped ones on Fischer's."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from math import isfinite
 
 import numpy as np
 
 from kyfan._arrays import Matrix, Vector, largest
-from kyfan.methods.newton.linear import block, factor, is_costly
+from kyfan.methods.newton.linear import block, factor, is_costly, solved
 from kyfan.methods.newton.relaxation import relaxed
 from kyfan.methods.newton.system import Linearisation, Point, System
 
@@ -15,6 +15,11 @@ from kyfan.methods.newton.system import Linearisation, Point, System
 FEW = 100
 #: How often such a problem may correct its guess on one linear model.
 PIVOTS = 12
+#: Plain steps go on while the first leaves this share of the residual, the next its square, and so
+#: on. Steps that only keep their pace may be sliding into a pole.
+QUICK = 0.25
+#: A step that leaves this share had a Jacobian that is good for another step.
+EXACT = 1e-6
 
 
 def active_set(system: System, point: Point) -> Iterator[Point]:
@@ -37,8 +42,10 @@ def active_set(system: System, point: Point) -> Iterator[Point]:
         leap = trial.z.dot(trial.z) > 1e8 * (1 + point.z.dot(point.z))
         if leap and trial.residual > 1e-3 * point.residual and not large:
             return
-        point = _extended(system, point, trial)
+        start, point = point, _extended(system, point, trial)
         yield point
+        if not large:
+            point = yield from _on_its_face(system, start, point, model.matrix)
         idle += 1
         if large and before is not None:
             # The guess settles long before the worst entry improves.
@@ -51,6 +58,30 @@ def active_set(system: System, point: Point) -> Iterator[Point]:
         before = held
         if point.residual < 0.7 * least:
             least, idle = point.residual, 0
+
+
+def _on_its_face(
+    system: System, last: Point, point: Point, matrix: Matrix
+) -> Generator[Point, None, Point]:
+    """Plain Newton steps in the variables that are off their bounds, for as long as they are quick.
+
+    They need no guess and no scales, which on a small problem take most of a step's time.
+    """
+    is_held = (point.z == system.lower) | (point.z == system.upper)
+    free, share = (~is_held).nonzero()[0], QUICK
+    while free.size and not any(point.moves[is_held].tolist()):
+        if point.residual > EXACT * last.residual:
+            matrix = system.derivative(point)
+        z = point.z.copy()
+        z[free] = z[free] - solved(block(matrix, free), point.g[free])
+        # A step that is not finite fails this test too.
+        if system.clip(z).tolist() != z.tolist() or (trial := system.at(z)) is None:
+            break
+        if not trial.residual < share * point.residual:
+            break
+        last, point, share = point, trial, share * QUICK
+        yield point
+    return point
 
 
 def damped(system: System, point: Point) -> Iterator[Point]:
@@ -104,12 +135,13 @@ def _pivoted(
     (matrix, weight, _), lower, upper = model, system.lower, system.upper
     pushed = z - weight * g
     low, high = pushed <= lower, pushed >= upper
-    first, guess = None, low | high
+    first, guess = None, (held := low | high)
     for pivot in range(pivots):
-        target = np.where(low, lower, np.where(high, upper, z))
-        if len(free := (~(low | high)).nonzero()[0]):
+        target = z.copy()
+        target[high], target[low] = upper[high], lower[low]
+        if len(free := (~held).nonzero()[0]):
             rhs = (g + matrix.dot(target - z))[free]
-            step, scaled = factor(block(matrix, free), rough=True)(rhs), weight[free] * rhs
+            step, scaled = solved(block(matrix, free), rhs), weight[free] * rhs
             # So long a step means that the block is singular, but for rounding.
             if not step.dot(step) <= 1e22 * scaled.dot(scaled):
                 break
@@ -117,11 +149,13 @@ def _pivoted(
         first = first if pivot else target
         pushed = target - weight * (g + matrix.dot(target - z))
         below, above = pushed <= lower, pushed >= upper
-        if not len(wrong := ((below != low) | (above != high)).nonzero()[0]):
+        if below.tobytes() == low.tobytes() and above.tobytes() == high.tobytes():
             return target, guess
+        wrong = ((below != low) | (above != high)).nonzero()[0]
         # Changing all at once can cycle. One at a time cannot, if the matrix is a P-matrix.
         wrong = wrong if pivot < 2 else wrong[:1]
         low[wrong], high[wrong] = (below & ~high)[wrong], (above & ~low)[wrong]
+        held = low | high
     return first, guess
 
 

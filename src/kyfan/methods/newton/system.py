@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._arrays import Matrix, Vector, largest
+from kyfan._arrays import Matrix, Vector, is_any, largest
 from kyfan.errors import NonFiniteError
 from kyfan.methods.newton.differences import differences
 from kyfan.methods.newton.linear import block, bordered, sizes, stored
@@ -14,11 +14,12 @@ from kyfan.sets.region import HalfSpaces, Region
 
 
 class Point(NamedTuple):
-    """The unknowns z, the map g at z, the operator's part of g, and the natural residual."""
+    """The unknowns z, the map g at z, the operator's part of g, z − clip(z − g), and its size."""
 
     z: Vector
     g: Vector
     field: Vector
+    moves: Vector
     residual: float
 
 
@@ -54,8 +55,10 @@ class System:
         if region.rows and self.primal:
             self._constrain(region)
         self.size = len(self.lower)
-        self._ones = np.ones(self.size)
+        #: Complementarity problems have no upper bound, which halves the work of `natural`.
+        self._is_capped = is_any(self.upper < np.inf)
         self._last: tuple[Point, Matrix, Linearisation] | None = None
+        self._known: tuple[Point, Matrix | None] | None = None
         #: Why F was undefined, the first time that it was.
         self.failure = ""
         #: Whether finite differences have stood in for the Jacobian.
@@ -77,9 +80,8 @@ class System:
 
     def lift(self, x: Vector) -> Vector:
         """The z that stands for x, with multipliers of zero."""
-        z = np.zeros(self.size)
-        z[: self.primal] = x[self._free]
-        return self.clip(z)
+        z = x[self._free]
+        return self.clip(z if self._rows is None else np.append(z, np.zeros(self.size - z.size)))
 
     def variables(self, z: Vector) -> Vector:
         """The x that z stands for."""
@@ -90,11 +92,12 @@ class System:
         return x
 
     def clip(self, z: Vector) -> Vector:
-        return np.minimum(np.maximum(z, self.lower), self.upper)
+        z = np.maximum(z, self.lower)
+        return np.minimum(z, self.upper) if self._is_capped else z
 
     def natural(self, z: Vector, g: Vector) -> Vector:
         """z − clip(z − g), written so that a large z cannot swallow g."""
-        return np.minimum(np.maximum(g, z - self.upper), z - self.lower)
+        return np.minimum(np.maximum(g, z - self.upper) if self._is_capped else g, z - self.lower)
 
     def at(self, z: Vector) -> Point | None:
         """The point z, which lies within the bounds, or None if F is undefined there."""
@@ -104,8 +107,8 @@ class System:
         if self._rows is not None:
             x, multipliers = z[: self.primal], z[self.primal :]
             g = np.concatenate([field + multipliers @ self._rows, self._limits - self._rows @ x])
-        residual = largest(self.natural(z, g))
-        return Point(z, g, field, residual) if isfinite(residual) else None
+        residual = largest(moves := self.natural(z, g))
+        return Point(z, g, field, moves, residual) if isfinite(residual) else None
 
     def value(self, z: Vector) -> Vector | None:
         """F alone at z, or None if it is undefined there."""
@@ -126,6 +129,14 @@ class System:
         self.work += 1 + entries / 10_000
         return model
 
+    def derivative(self, point: Point) -> Matrix:
+        """The matrix of `linearise` alone, for a small system. It may not be finite."""
+        self.work += 1
+        if (matrix := self._given(point)) is None:
+            matrix = self._differenced(point)
+            self._known = point, matrix
+        return matrix if self._rows is None else bordered(matrix, self._rows)
+
     def _is_affine(self, point: Point, last: Point, matrix: Matrix) -> bool:
         """Whether the last Jacobian foretold F here so well that it can stay."""
         if point is last:
@@ -139,21 +150,33 @@ class System:
 
     def _differentiate(self, point: Point) -> tuple[Matrix, Vector]:
         """The Jacobian of F, and the size of each row."""
-        try:
-            matrix = self._jacobian(self.variables(point.z))
-        except (ArithmeticError, NonFiniteError):
-            matrix = None
-        if matrix is not None:
-            matrix = block(stored(matrix), self._free)
-            # The slope of a root is infinite on its bound, where a secant serves better.
-            if isfinite(largest(slopes := sizes(matrix, 1))):
-                return matrix, slopes
+        # The slope of a root is infinite on its bound, where a secant serves better.
+        matrix = self._given(point)
+        if matrix is None or not isfinite(largest(slopes := sizes(matrix, 1))):
+            slopes = sizes(matrix := self._differenced(point), 1)
+        return matrix, slopes
+
+    def _given(self, point: Point) -> Matrix | None:
+        """The Jacobian of F, if it is known without more differences."""
+        if self._known is None or self._known[0] is not point:
+            try:
+                matrix = self._jacobian(self.variables(point.z))
+            except (ArithmeticError, NonFiniteError):
+                matrix = None
+            if matrix is not None:
+                matrix = (
+                    stored(matrix) if self._fixed is None else block(stored(matrix), self._free)
+                )
+            self._known = point, matrix
+        return self._known[1]
+
+    def _differenced(self, point: Point) -> Matrix:
         x, bounds = point.z[: self.primal], (self.lower[: self.primal], self.upper[: self.primal])
         step = self.noise**0.5 * (np.abs(x) + min(1.0, 1e4 * largest(x) or 1.0))
         matrix = stored(differences(self.value, x, point.field, *bounds, step))
         self.work += self.primal / 15
         self.has_differenced = True
-        return matrix, sizes(matrix, 1)
+        return matrix
 
     def _scaled(self, point: Point, matrix: Matrix, slopes: Vector) -> Linearisation:
         # A flat row takes its size from the other rows, or from its value.
@@ -162,8 +185,8 @@ class System:
             slopes[slopes == 0] = slopes.max() or largest(point.field) / reach or 1.0
         slopes = np.maximum(slopes, np.abs(point.field) * (1e-3 / reach))
         if self._rows is None:
-            return Linearisation(matrix, 1 / slopes, self._ones)
+            return Linearisation(matrix, np.reciprocal(slopes), np.ones(self.size))
         price = np.full(self.size - self.primal, np.exp(np.log(slopes).sum() / self.primal))
         weight = np.concatenate([1 / np.maximum(slopes, price[0] * self._reach), price])
-        unit = np.concatenate([self._ones[: self.primal], price])
+        unit = np.concatenate([np.ones(self.primal), price])
         return Linearisation(bordered(matrix, self._rows), weight, unit)

@@ -81,7 +81,8 @@ def clipped_step(box: Region, center: Vector, move: Vector, doubt: Vector) -> Mi
     # The ends are compared as moves, which a large centre cannot swallow.
     least, most, made = center - box.upper, center - box.lower, center - y
     doubt = doubt + EPS * np.abs(move)
-    low, high = (np.minimum(np.maximum(end, least), most) for end in (move - doubt, move + doubt))
+    low = np.minimum(np.maximum(move - doubt, least), most)
+    high = np.minimum(np.maximum(move + doubt, least), most)
     return Minimizer(y, largest(np.maximum(made - low, high - made)))
 
 
