@@ -71,14 +71,14 @@ def call_vector(
 def call_scalar(
     name: str, function: Callable[..., Any], x: Vector, y: Vector | None = None
 ) -> float:
-    value, point = call(name, function, x, y), x if y is None else y
-    if not isinstance(value, float) and value.size != 1:
-        raise InputError(f"{name} must return one number, but returned {value.size}.")
-    number = float(value) if isinstance(value, float) else value.item()
-    if not math.isfinite(number):
-        cause = "NaN" if math.isnan(number) else "an infinite value"
-        raise NonFiniteError(f"{name} returned {cause} at {_show(point)}.")
-    return number
+    if not isinstance(value := call(name, function, x, y), float):
+        if value.size != 1:
+            raise InputError(f"{name} must return one number, but returned {value.size}.")
+        value = value.item()
+    if not math.isfinite(value):
+        cause = "NaN" if math.isnan(value) else "an infinite value"
+        raise NonFiniteError(f"{name} returned {cause} at {_show(x if y is None else y)}.")
+    return float(value)
 
 
 def _show(point: Vector) -> str:

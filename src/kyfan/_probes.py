@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
-from kyfan._arrays import EPS, Vector, largest
+from kyfan._arrays import EPS, Vector, is_any, largest
 from kyfan.bifunctions import BaseBifunction
 from kyfan.bifunctions.differences import FIRST_STEP
 from kyfan.bifunctions.noise import value_noise
@@ -22,14 +22,15 @@ from kyfan.tracing.bends import crossings, fall_at
 REACHES = (3.0, 0.3, 0.01, 1e-4)
 #: Longer ones, for a function that has not changed on any of those.
 FAR_REACHES = (1e2, 1e4, 1e6)
-#: Segments of these lengths are scanned at so many points, since a second valley may lie between
-#: the middle and an end.
-SCANNED, POINTS = (3.0, 30.0), 8
+#: Segments of these lengths are scanned at these multiples of their half, since a second valley
+#: may lie between the middle and an end.
+SCANNED, SHARES = (3.0, 30.0), np.linspace(0, 2, 9).tolist()
 #: In a block of variables, this many are probed one at a time, and its Hessian is estimated if
 #: it has no more than the second number.
 AXES, HESSIAN = 200, 30
 #: A bulge of less than this share of the values is put down to rounding.
 BULGE = 1e-7
+THIRDS, THIRD_DIFFERENCE = np.linspace(0, 1, 4)[:, None], np.array([-1.0, 3, -3, 1])
 
 
 class Flaw(Enum):
@@ -58,7 +59,9 @@ def find_flaws(run: Run, x: Vector) -> dict[Flaw, float]:
             base = run.project(x)
             level = sum(term(base, base) for term in unvouched)
             found += [(Flaw.NEGATIVE, -level)] * bool(level < 0)
-            found += [flaw for term in doubtful for flaw in Probe(run, term, base).flaws()]
+            for term in doubtful:
+                if not run.derivatives.is_proved_convex(term, base):
+                    found += Probe(run, term, base).flaws()
             found += _kink_flaws(run, base)
     except NonFiniteError:
         pass
@@ -71,9 +74,9 @@ class Probe:
     def __init__(self, run: Run, term: BaseBifunction, x: Vector) -> None:
         self._run, self._term, self._x, self._scale = run, term, x, 1 + np.abs(x)
         self._starts, self._summands = term.summands(x)
-        self._sizes = np.diff(self._starts, append=x.size)
-        self._level, self._rng = self._summands(x), np.random.default_rng(0)
-        self._oblique = self._rng.uniform(0.5, 1, x.size) * self._rng.choice([-1, 1], x.size)
+        self._sizes = np.concatenate([self._starts[1:], [x.size]]) - self._starts
+        self._level = self._summands(x)
+        self._oblique, self._axes = _directions(x.size, int(largest(self._sizes)))
 
     def flaws(self) -> Iterator[tuple[Flaw, float]]:
         region, x, exact = self._run.region, self._x, self._run.oracle.is_exact(self._term)
@@ -84,9 +87,9 @@ class Probe:
         if not self._run.oracle.is_convex:
             return
         slope, error = self._run.oracle.differentiate(self._term, x, x)
-        is_flat = np.ones(len(self._starts), bool)
-        for (reach, way), sign in product(self._segments(), (1, -1)):
-            if reach in FAR_REACHES and not (way := way * self._spread(is_flat)).any():
+        is_flat, is_quadratic = np.ones(len(self._starts), bool), exact and self._is_quadratic()
+        for (reach, way), sign in product(self._segments(is_quadratic), (1, -1)):
+            if reach in FAR_REACHES and not is_any((way := way * self._spread(is_flat)) != 0):
                 break
             if (found := self._along(x + sign * reach * self._scale * way)) is None:
                 continue
@@ -94,34 +97,48 @@ class Probe:
             bulge = middle - end / 2
             if not exact:
                 yield from self._flat(slope, error, move, end)
-            if self._bulges(bulge, np.abs(middle) + np.abs(end), move):
+            if is_any(bulge > BULGE) and self._bulges(bulge, np.abs(middle) + np.abs(end), move):
                 yield Flaw.NOT_CONVEX, 0.0
                 return
             if exact and reach == REACHES[-1]:
                 yield from self._wrong_slope(slope, move, middle + 2 * bulge.clip(0))
-            is_flat &= (end == 0) | (reach in FAR_REACHES)
-        if self._has_second_valley():
+            if reach not in FAR_REACHES:
+                is_flat[end.nonzero()] = False
+        if not is_quadratic and self._has_second_valley():
             yield Flaw.NOT_CONVEX, 0.0
+
+    def _is_quadratic(self) -> bool:
+        """Whether its record says so, and its third differences vanish across x."""
+        if not self._run.derivatives.is_quadratic(self._term):
+            return False
+        way, clip = REACHES[0] * self._scale * self._oblique, self._run.region.clip
+        start, end = clip(self._x - way), clip(self._x + way)
+        try:
+            values = np.array([self._values(y) for y in start + THIRDS * (end - start)])
+        except NonFiniteError:
+            return False
+        return not is_any(np.abs(THIRD_DIFFERENCE.dot(values)) > 1e-10 * np.abs(values).max(axis=0))
 
     def _has_second_valley(self) -> bool:
         """Whether any three neighbouring points of a long segment bulge."""
-        x, shares = self._x, np.linspace(0, 2, POINTS + 1)
+        x = self._x
         for sign in 1, -1:
             last = x
             for reach in SCANNED:
                 end = self._run.region.clip(x + sign * reach * self._scale * self._oblique)
-                if (end == last).all():
+                if not is_any(end != last):
                     break
                 move, last = (end - x) / 2, end
                 try:
-                    rises = np.array([self._values(x + t * move) - self._level for t in shares[1:]])
+                    values = [self._values(x + t * move) for t in SHARES[1:]]
                 except NonFiniteError:
                     break
-                rises = np.vstack([0 * rises[0], rises])
-                bulges = rises[1:-1] - (rises[:-2] + rises[2:]) / 2
+                rises = np.array([self._level, *values]) - self._level
+                if not is_any((bulges := rises[1:-1] - (rises[:-2] + rises[2:]) / 2) > BULGE):
+                    continue
                 sizes = np.abs(rises[1:-1]) + np.maximum(np.abs(rises[:-2]), np.abs(rises[2:]))
                 for j in np.flatnonzero((bulges > BULGE * (1 + sizes)).any(axis=1)):
-                    if self._bulges(bulges[j], sizes[j], move, shares[j : j + 3]):
+                    if self._bulges(bulges[j], sizes[j], move, SHARES[j : j + 3]):
                         return True
         return False
 
@@ -132,9 +149,11 @@ class Probe:
         """
         for inside in self._run.region.clip, self._run.project:
             move = (inside(target) - self._x) / 2
-            with suppress(NonFiniteError):
-                middle, end = (self._values(self._x + t * move) - self._level for t in (1, 2))
-                return move, middle, end
+            try:
+                middle, end = self._values(self._x + move), self._values(self._x + 2 * move)
+            except NonFiniteError:
+                continue
+            return move, middle - self._level, end - self._level
         return None
 
     def _values(self, y: Vector) -> Vector:
@@ -146,11 +165,16 @@ class Probe:
                 raise
             raise NonFiniteError(str(error)) from error
 
-    def _segments(self) -> Iterator[tuple[float, Vector]]:
-        """Directions that move every block at once: oblique, along each axis, and least curved."""
-        yield from ((reach, self._oblique) for reach in REACHES)
-        if (width := self._sizes.max()) > 1:
-            yield from ((0.3, self._axis(i)) for i in self._rng.permutation(width)[:AXES])
+    def _segments(self, is_quadratic: bool) -> Iterator[tuple[float, Vector]]:
+        """Directions that move every block at once: oblique, along each axis, and least curved.
+
+        On a box a quadratic bulges most on the longest, and needs none of middling length.
+        """
+        is_plain = is_quadratic and self._run.region.is_box
+        reaches = (REACHES[0], REACHES[-1]) if is_plain else REACHES
+        yield from ((reach, self._oblique) for reach in reaches)
+        if len(self._axes) > 1:
+            yield from ((0.3, self._axis(i)) for i in self._axes)
             if (way := self._least_curved()) is not None:
                 yield 0.3, way
         yield from ((reach, self._oblique) for reach in FAR_REACHES)
@@ -215,7 +239,7 @@ class Probe:
         lengths, foretold = self._longest(move), slope * move
         excess = self._total(foretold) - rise - 1e-4 * (lengths + self._total(np.abs(foretold)))
         wrong = excess > 4 * EPS * np.abs(self._level)
-        if wrong.any() and (wrong := wrong & (excess > 4 * self._noise)).any():
+        if is_any(wrong) and (wrong := wrong & (excess > 4 * self._noise)).any():
             yield Flaw.WRONG_SLOPE, largest(excess[wrong] / lengths[wrong])
 
     @cached_property
@@ -235,7 +259,15 @@ class Probe:
         return np.maximum.reduceat(np.abs(by_variable), self._starts)
 
     def _spread(self, by_block: np.ndarray) -> np.ndarray:
-        return np.repeat(by_block, self._sizes)
+        return by_block.repeat(self._sizes)
+
+
+@lru_cache(maxsize=8)
+def _directions(n: int, width: int) -> tuple[Vector, list[int]]:
+    """An oblique direction, and the axes to probe in blocks of up to `width` variables."""
+    rng = np.random.default_rng(0)
+    oblique = rng.uniform(0.5, 1, n) * rng.choice([-1, 1], n)
+    return oblique, rng.permutation(width)[:AXES].tolist()
 
 
 def _kink_flaws(run: Run, x: Vector) -> Iterator[tuple[Flaw, float]]:

@@ -36,9 +36,10 @@ def clock(monkeypatch):
 
 
 def test_the_limit_holds_within_one_gradient_by_differences(clock):
-    f = kf.Bifunction(clock.slow(lambda x, y: float(y @ y - x @ x)))
+    f = kf.Bifunction(clock.slow(lambda x, y: float(y @ y) - float(x @ x)))
     found = kf.solve(kf.Problem(f, start=np.ones(200)), time_limit=10)
     assert found.status == "time_limit" and clock.now <= 12
+    assert found.derivatives.untraced
 
 
 def test_a_certificate_cut_short_in_its_probes_does_not_succeed(clock):

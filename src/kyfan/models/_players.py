@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kyfan._arrays import EPS, Matrix, Vector
+from kyfan._arrays import EPS, Matrix, Vector, is_any
 from kyfan._calls import call, call_scalar
 from kyfan.bifunctions.base import BaseBifunction
 from kyfan.bifunctions.differences import gradient
@@ -52,7 +52,7 @@ class Player:
             values = values[self.block]
         if values.size != own.size:
             raise InputError(f"{name} has {values.size} values, but the player has {own.size}.")
-        if not np.isfinite(values).all():
+        if is_any(~np.isfinite(values)):
             raise NonFiniteError(f"{name} is not finite at {self.moved(x, own)}.")
         return values, 0.0
 

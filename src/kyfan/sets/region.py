@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kyfan._arrays import DENSE_LIMIT, EPS, Matrix, Vector, dense, is_sparse, stack, times
+from kyfan._arrays import DENSE_LIMIT, EPS, Matrix, Vector, dense, is_any, is_sparse, stack, times
 from kyfan.errors import EmptySetError
 
 #: A minimiser over a region, and the multipliers of its inequalities, equalities and ellipsoids.
@@ -82,7 +83,7 @@ class Region:
 
     @classmethod
     def product(cls, regions: Sequence["Region"]) -> "Region":
-        starts = np.cumsum([0] + [region.size for region in regions]).tolist()
+        starts = list(accumulate((region.size for region in regions), initial=0))
 
         def joined(name: str) -> Vector:
             return np.concatenate([getattr(region, name) for region in regions])
@@ -154,9 +155,12 @@ class Region:
 
     def is_loose(self, y: Vector, target: Vector) -> np.ndarray:
         """False for each variable that lies on a bound, with its target clearly beyond it."""
+        at_lower, at_upper = y == self.lower, y == self.upper
+        if not is_any(is_held := at_lower | at_upper):
+            return ~is_held
         margin = 8 * EPS * np.abs(y)
-        below = (y == self.lower) & ((target < y - margin) | (y == self.upper))
-        return ~(below | ((y == self.upper) & (target > y + margin)))
+        below = at_lower & ((target < y - margin) | at_upper)
+        return ~(below | (at_upper & (target > y + margin)))
 
     def cut(self, cuts: HalfSpaces | None) -> "Region":
         if cuts is None:

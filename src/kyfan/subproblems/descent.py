@@ -94,8 +94,8 @@ class DescentProx(Prox):
         return found
 
     def _is_separable(self, task: Subproblem) -> bool:
-        is_diagonal = task.H.ndim < 2 and task.H.min() > 0
-        return is_diagonal and not self._oracle.others and self._keeps_costs_apart(task)
+        is_diagonal = not self._oracle.others and task.H.ndim < 2 and task.H.min() > 0
+        return is_diagonal and self._keeps_costs_apart(task)
 
     def _keeps_costs_apart(self, task: Subproblem) -> bool:
         return bool(self._oracle.terms.separable) and is_separable_on(self._region.cut(task.cuts))
@@ -117,14 +117,14 @@ class DescentProx(Prox):
                 return self._costs(ONE, t * step, region.cut(cuts)).solve(v, v, None).point
             return self._projection.point(v, cuts=cuts)
 
-        def floor(y: Vector, v: Vector) -> float:
+        def floor(is_loose: np.ndarray) -> float:
             """The error that rounding leaves, in the variables that no bound holds."""
-            rounding = 8 * EPS * loose_norm(b, region.is_loose(y, v))
+            rounding = 8 * EPS * loose_norm(b, is_loose)
             return rounding + (0 if exact else step * DIFFERENCES_ERROR)
 
-        def enough(y: Vector, v: Vector) -> float:
+        def enough(y: Vector, is_loose: np.ndarray) -> float:
             distance = largest(y - center) if goal and goal.rough else 0.0
-            return floor(y, v) + ROUGH_SHARE * distance * (
+            return floor(is_loose) + ROUGH_SHARE * distance * (
                 goal is not None and distance > 2 * goal.tol
             )
 
@@ -134,9 +134,10 @@ class DescentProx(Prox):
             gradient, backward, region, *start, self._length, enough, patience
         )
         self._length = max(t, 1e-3)  # The next step is likely to be as curved as this one.
-        is_rough = floor(y, v) < error <= enough(y, v)
+        least = floor(is_loose := region.is_loose(y, v))
+        is_rough = least < error <= enough(y, is_loose)
         differenced = step * oracle.differences_error(terms, at, y)
-        error += floor(y, v) + differenced
+        error += least + differenced
         found = Minimizer(y, error, not exact or is_rough or differenced > 0, ADVICE[exact])
 
         radius = None if is_rough else self._kink_radius(task, found)

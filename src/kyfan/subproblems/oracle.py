@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -95,13 +96,13 @@ class Oracle:
     def quadratic_gradient(self, x: Vector, y: Vector, precise: bool) -> tuple[Vector, Vector]:
         """The gradient of the quadratic terms at y, and a bound on the rounding in each entry."""
         products: list[tuple[Matrix, Vector]] = []
-        hidden = []
+        hidden: list[Vector | float] = []
         for term, slope in zip(self.terms.quadratic, self._evaluate(x)[2], strict=True):
             own, rounding = term.products(x, y, slope)
             products += own
             hidden.append(rounding)
         gradient, rounding = summed(products, precise=precise)
-        return gradient, sum(hidden, rounding)
+        return gradient, reduce(add, hidden, rounding)
 
     def jacobian(self, x: Vector, terms: Sequence[BaseBifunction] = ()) -> Matrix | None:
         """The derivative of x ↦ gradient(x, x), for these terms or all, or None if not known."""

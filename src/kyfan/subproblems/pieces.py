@@ -41,6 +41,11 @@ class Planes(NamedTuple):
         offsets = np.where(is_used, switches * scale, np.inf)
         return cls(y, offsets, normals, np.where(is_used, lengths, 0.0), variable)
 
+    def moved_to(self, y: Vector, switches: Vector) -> "Planes":
+        """The same planes, seen from another point."""
+        offsets = np.where(self.lengths > 0, switches / self.lengths, np.inf)
+        return Planes(y, offsets, *self[2:])
+
     @property
     def is_oblique(self) -> np.ndarray:
         return (self.variable < 0) & (self.offsets < np.inf)
@@ -68,7 +73,10 @@ class Piece:
         self._whole, self._count, y = region, sides.size, planes.y
         # More kinks may meet than there are variables. Their planes need share no point but y.
         offsets = sides * np.maximum(sides * planes.offsets, 0.0)
-        self._single, self._oblique = map(np.flatnonzero, (planes.variable >= 0, planes.is_oblique))
+        self._single, self._oblique = (
+            (planes.variable >= 0).nonzero()[0],
+            planes.is_oblique.nonzero()[0],
+        )
         self._variable = variable = planes.variable[self._single]
         signs = (planes.normals @ np.ones(y.size))[self._single]
         self._edges = y[variable] - signs * offsets[self._single]
@@ -93,8 +101,9 @@ class Piece:
         forces[self._oblique] = multipliers[first:last]
         push, at = self._inward * slope[variable], y[variable]
         own = np.where(self._inward > 0, whole.lower[variable], whole.upper[variable])
-        held = np.flatnonzero((push > 0) & (at != own) & (self._inward * (at - self._edges) <= 0))
-        held = held[np.unique(variable[held], return_index=True)[1]]
+        held = ((push > 0) & (at != own) & (self._inward * (at - self._edges) <= 0)).nonzero()[0]
+        if held.size > 1:
+            held = held[np.unique(variable[held], return_index=True)[1]]
         forces[self._single[held]] = push[held]
         return np.concatenate([multipliers[:first], multipliers[last:]]), forces
 

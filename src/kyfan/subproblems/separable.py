@@ -127,7 +127,8 @@ def _on_box(
             low, high = np.where(rising, low, probe), np.where(rising, probe, high)
         improving = np.ones(b.size, bool)
         for _ in range(200):
-            width = 4 * np.maximum(grain, EPS * np.abs(y)) + 1e-300
+            # A hint far from y must not widen this, or the kink lies outside the stated blur.
+            width = 4 * EPS * np.maximum(np.abs(b / H), np.abs(y)) + 1e-300
             at_root = np.abs(g) <= H * width
             if (at_root | (high - low <= width)).all():
                 break

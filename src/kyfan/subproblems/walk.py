@@ -17,6 +17,7 @@ from kyfan._arrays import (
     Matrix,
     Vector,
     dense,
+    is_any,
     is_sparse,
     is_zero,
     largest,
@@ -68,6 +69,7 @@ class Walk:
 
     def __init__(self, costs: Costs, task: Subproblem, region: Region) -> None:
         self._costs, self._task, self._region = costs, task, region
+        self._planes: Planes | None = None
 
     def minimize(self, y: Vector, goal: Goal | None) -> Minimizer:
         """From a feasible y. Raises `SubproblemError` if it does not converge."""
@@ -85,7 +87,7 @@ class Walk:
             rounding = 8 * EPS * (np.abs(self._task.b) + times(abs(H), np.abs(y)))
             crossed = forces - stiffness.clip(0) > abs(planes.normals) @ rounding
             is_still = largest(y - before.planes.y) <= TOUCHING * (1 + largest(y))
-            if crossed.any() and is_still and was_stuck:
+            if is_any(crossed) and is_still and was_stuck:
                 multipliers, forces, up = balance(
                     self._region, planes, model.slope, sides, stiffness
                 )
@@ -93,8 +95,8 @@ class Walk:
                     sides * (planes.normals @ up) > 10 * largest(rounding)
                 )
                 state, H, stiffness = self._weighted(model, forces, stiffness)
-            was_stuck = bool(crossed.any()) and is_still
-            if not crossed.any():
+            was_stuck = is_any(crossed) and is_still
+            if not is_any(crossed):
                 left = self._unbalanced(y, state, multipliers)
                 error, floor = _estimate(model, forces, left, rounding, H)
                 found = Minimizer(y, error + floor, True)
@@ -109,7 +111,7 @@ class Walk:
                 last = error
             # A step along a curved kink leaves it, and may end on its other side.
             crossed |= model.misses > 4 * EPS * (abs(planes.normals) @ np.abs(y))
-            if crossed.any():
+            if is_any(crossed):
                 model = self._model(y, np.abs(crossed - model.state.weights))
         raise SubproblemError("The pieces of a cost with kinks led to no minimum.")
 
@@ -119,11 +121,16 @@ class Walk:
             weights = np.where(costs.is_concave, np.nan, weights)
         if not (state := costs.at(self._task.at, y, weights)).is_finite:
             raise SubproblemError("A piece of a cost is undefined.")
-        planes = Planes.of(y, state.switches, costs.normals(state)[0], ~costs.is_concave)
+        if self._planes and costs.is_flat:
+            planes = self._planes.moved_to(y, state.switches)
+        else:
+            planes = Planes.of(y, state.switches, costs.normals(state)[0], ~costs.is_concave)
+        self._planes = planes
         # A kink that is no constraint may have been crossed.
-        is_astray = (planes.offsets == np.inf) & (state.switches * (2 * state.weights - 1) < 0)
-        if weights is not None and (is_astray & ~np.isnan(weights)).any():
-            return self._model(y, np.where(is_astray, np.nan, weights))
+        if weights is not None and is_any(is_loose := planes.offsets == np.inf):
+            is_astray = is_loose & (state.switches * (2 * state.weights - 1) < 0)
+            if is_any(is_astray & ~np.isnan(weights)):
+                return self._model(y, np.where(is_astray, np.nan, weights))
         return Model(state, planes, self._slope(y, state))
 
     def _slope(self, y: Vector, state: State) -> Vector:
@@ -163,7 +170,7 @@ class Walk:
         """The costs with the weights that the forces give, and `_curvature` there."""
         state, piece = model.state, model.state.weights
         for _ in range(LEVELS):
-            if forces.any():
+            if is_any(forces != 0):
                 share = np.where(forces > 0, np.minimum(forces / stiffness.clip(1e-300), 1.0), 0.0)
                 state = self._costs.at(self._task.at, model.planes.y, np.abs(piece - share))
             before, (H, stiffness) = stiffness, self._curvature(state, model.planes)
@@ -211,7 +218,7 @@ class Walk:
         if not np.isfinite(face.reach).all():
             return Minimizer(y, np.inf, False, face.advice)
         doubt = rounding + times(abs(H), face.reach)
-        if multipliers.any():
+        if is_any(multipliers != 0):
             doubt += 4 * EPS * (np.abs(multipliers) @ abs(linearised(region, y).normals))
         doubt *= (left != 0) | ((region.lower < y) & (y < region.upper))
         error = largest(face.reach) + float(np.linalg.norm(np.abs(left) + doubt))
@@ -231,7 +238,7 @@ def _estimate(
 
 def _pull(region: Region, y: Vector, multipliers: Vector) -> Vector | float:
     """What the rows and ellipsoids add to the gradient of the Lagrangian."""
-    if not multipliers.any():
+    if not is_any(multipliers != 0):
         return 0.0
     pull = multipliers[: region.rows] @ region.all_rows()[0]
     for quadric, multiplier in zip(region.quadrics, multipliers[region.rows :], strict=True):

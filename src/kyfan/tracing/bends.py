@@ -33,7 +33,7 @@ def crossings(costs: Costs, x: Vector, region: Region) -> Iterator[tuple[Vector,
     start = costs.at(x, x)
     normals = costs.normals(start)[0]
     distances = np.abs(start.switches) / np.sqrt((normals * normals).sum(axis=1))
-    is_suspect = costs.is_compared | costs.is_concave | (start.jumps * start.switches < 0)
+    is_suspect = costs.is_compared | costs.is_concave | (costs.jumps(start) * start.switches < 0)
     order = np.flatnonzero(is_suspect & np.isfinite(distances))
     for j in order[np.argsort(distances[order])][:VISITS]:
         y, state, rows = x, start, normals
@@ -53,6 +53,6 @@ def _falls(costs: Costs, state: State, normals: Matrix) -> Vector:
     """For each kink that the state is on, the fall in slope across it plus the jump in value."""
     lengths = np.sqrt((normals * normals).sum(axis=1))
     rises = (normals * costs.curvature(state)[1].T).sum(axis=1) / lengths
-    jumps = np.abs(state.jumps) - 2 * np.abs(rises * state.switches) / lengths
+    jumps = np.abs(costs.jumps(state)) - 2 * np.abs(rises * state.switches) / lengths
     jumps = (jumps - 1e-12 * largest(state.values)).clip(0) * costs.is_compared
     return np.asarray((-rises).clip(0) + jumps)

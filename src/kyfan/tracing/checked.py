@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import kyfan.tracing.rules  # noqa: F401
-from kyfan._arrays import Vector
+from kyfan._arrays import Vector, is_any
 from kyfan._calls import call
 from kyfan.errors import TimeLimitError
 from kyfan.tracing.symbols import Symbol, step_of
@@ -124,9 +124,9 @@ def record(function: Function, x: Vector) -> Tape:
 
 def value_of(function: Function, x: Vector) -> Vector | None:
     try:
-        value = np.ravel(call("The function", function, x))
+        value = call("The function", function, x).ravel()
     except TimeLimitError:
         raise
     except Exception:  # Within the bounds but outside C, a function may fail in any way.
         return None
-    return value if np.isfinite(value).all() else None
+    return None if is_any(~np.isfinite(value)) else value

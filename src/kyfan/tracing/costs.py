@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kyfan._arrays import EPS, Matrix, Vector, stack
+from kyfan._arrays import EPS, Matrix, Vector, is_any, stack
 from kyfan.errors import SubproblemError
 from kyfan.sets.region import Region
 from kyfan.tracing.checked import agree, points_near, scattered, value_of
@@ -34,6 +34,10 @@ class Cost(NamedTuple):
     is_given: bool
     is_paired: bool = False
 
+    def own(self, n: int) -> range:
+        """Where y lies in the function's argument."""
+        return range(n, 2 * n) if self.is_paired else range(n)[self.block]
+
     def argument(self, x: Vector, y: Vector) -> Vector:
         if self.is_paired:
             return np.concatenate([x, y])
@@ -43,21 +47,21 @@ class Cost(NamedTuple):
 
 
 class State(NamedTuple):
-    """The costs at one x, y and choice of weights. Weights, switches and jumps are by kink."""
+    """The costs at one x, y and choice of weights. Weights and switches are by kink."""
 
     v: Vector
     values: Vector
     gradient: Vector
     weights: Vector
     switches: Vector
-    #: The change in value as a weight goes from 0 to 1. On a kink it is 0, and on a jump it is not.
-    jumps: Vector
+    #: The derivatives by v.
+    slopes: Vector
     #: Whether the gradient is a limit from inside the bounds, so that the Hessian may be infinite.
     is_limit: bool = False
 
     @property
     def is_finite(self) -> bool:
-        return isfinite(self.values.sum() + self.gradient.sum())
+        return not is_any(~np.isfinite(self.values)) and not is_any(~np.isfinite(self.gradient))
 
 
 class Costs:
@@ -77,9 +81,14 @@ class Costs:
         self._is_small = graph.size * max(graph.size, n) <= DENSE
         self._count = graph.size - len(graph.owners)
         self._of_x, self._of_y, self._is_own = self._inputs(steps, n)
+        self._own = self._is_own.nonzero()[0]
+        self._to_y = self._of_y[self._own].T
         self._last = np.zeros(len(graph.owners))
         #: Whether a switch depends on another kink, as in the maximum of three.
         none, self.is_nested = np.empty(0, int), False
+        #: Whether every kink lies on a plane, so that its normal is the same everywhere.
+        self.is_flat = False
+        self._normals: dict[bool, tuple[Matrix, Matrix]] = {}
         self._kinks = self._find_kinks(x) if graph.owners else Kinks(*[none] * 6)
         leader, is_flipped, _, live, self.is_concave, self.is_compared = self._kinks
         #: The number of kinks.
@@ -114,9 +123,16 @@ class Costs:
         return by_point, rows @ self._of_weights
 
     def normals(self, state: State, *, with_x: bool = False) -> tuple[Matrix, Matrix]:
-        """The same derivatives of the switches."""
-        rows = self._stored(self._graph.normals(state.v))[self._kinks.live]
-        return rows @ (self._of_y + self._of_x if with_x else self._of_y), rows @ self._of_weights
+        """The same derivatives of the switches. The caller must not change them."""
+        if not (self.is_flat and with_x in self._normals):
+            rows = self._stored(self._graph.normals(state.v))[self._kinks.live]
+            by_point = rows @ (self._of_y + self._of_x if with_x else self._of_y)
+            self._normals[with_x] = by_point, rows @ self._of_weights
+        return self._normals[with_x]
+
+    def jumps(self, state: State) -> Vector:
+        """The change in value as each weight goes from 0 to 1: 0 on a kink, and not on a jump."""
+        return np.where(np.isfinite(state.slopes), state.slopes, 0.0) @ self._of_weights
 
     def agree_near(self, x: Vector, *reaches: float) -> np.ndarray:
         """Whether each function gives its graph's values, at x and at a point within each reach."""
@@ -133,24 +149,25 @@ class Costs:
         return agree(own, traced)
 
     def _state(self, x: Vector, y: Vector, weights: Vector | None) -> State:
-        v, (leader, is_flipped, bias, live, *_) = self._of_x @ x + self._of_y @ y, self._kinks
+        v, (leader, is_flipped, bias, live, _, _) = self._of_x.dot(x), self._kinks
+        v += self._of_y.dot(y)
         if not leader.size:
             values, slopes, none = self._graph.values(v)
-            return State(v, values, self._gradient(slopes), none, none, none)
+            return State(v, values, self._gradient(slopes), none, none, slopes)
+        weights = np.empty(0) if weights is None else weights
+        is_given = weights == weights
+        fixed, given, chosen = live[: weights.size][is_given], weights[is_given], self._last.copy()
+        chosen[fixed] = given
         # Each round settles the kinks that are nested one level deeper.
-        chosen, given = self._last, np.full(leader.size, np.nan)
-        if weights is not None:
-            given[live] = weights
-        chosen = np.where(is_open := np.isnan(given), chosen, given)
         for _ in range(leader.size + 1):
-            v[self._count :] = np.abs(is_flipped - chosen[leader])
+            v[self._count :] = np.abs(is_flipped - (before := chosen[leader]))
             values, slopes, switches = self._graph.values(v)
-            before, chosen = chosen, np.where(is_open, switches + bias > 0, given)
-            if not np.count_nonzero((before != chosen)[leader]):
+            chosen = (switches > -bias).astype(float)
+            chosen[fixed] = given
+            if chosen[leader].tobytes() == before.tobytes():
                 break
         self._last = chosen
-        jumps = self._of_weights.T @ np.where(np.isfinite(slopes), slopes, 0.0)
-        return State(v, values, self._gradient(slopes), chosen[live], switches[live], jumps)
+        return State(v, values, self._gradient(slopes), chosen[live], switches[live], slopes)
 
     def _require_room(self, hessian: Matrix) -> None:
         """One entry for a sum of n variables stands for n² in x."""
@@ -162,17 +179,17 @@ class Costs:
 
     def _gradient(self, slopes: Vector) -> Vector:
         # The slope in another player's variable may be infinite.
-        return np.where(self._is_own, slopes, 0.0) @ self._of_y
+        return self._to_y.dot(slopes[self._own])
 
     def _inputs(self, steps: Sequence[dict[int, Any]], n: int) -> tuple[Matrix, Matrix, np.ndarray]:
         """W and V, with a row of zeros for each weight, and which rows of V are not zero."""
         parts, count = [(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0, bool))], 0
         for cost, tape in zip(self.costs, steps, strict=True):
-            start, stop = (n, 2 * n) if cost.is_paired else cost.block.indices(n)[:2]
+            own = cost.own(n)
             for operation, _, data in tape.values():
                 if operation == "input":
                     size, rows, columns, entries = data
-                    is_own = (start <= columns) & (columns < stop)
+                    is_own = (own.start <= columns) & (columns < own.stop)
                     parts.append((rows + count, columns % n, entries, is_own))
                     count += size
         rows, columns, entries, is_own = map(np.concatenate, zip(*parts, strict=True))
@@ -209,6 +226,7 @@ class Costs:
             (abs(first - second).sum(axis=1) == 0) & ~is_outer,
             is_outer.any(),
         )
+        self.is_flat = bool(is_affine.all())
         normals = stack((first @ self._of_x).T, (first @ self._of_y).T).T
         samples = Samples(switches, slopes[:, self._count :], points[0].ravel(), normals, is_affine)
         return find_kinks(samples, np.array(graph.owners), np.array(graph.compares), lower, upper)

@@ -32,6 +32,7 @@ class Lifted:
         #: For each weight, the number of its tape, and whether it stands for a comparison.
         self.owners: list[int] = []
         self.compares: list[bool] = []
+        self._constants: dict[bytes, Any] = {}
         costs = []
         for self._owner, steps in enumerate(tapes):
             nodes: dict[int, Any] = {}
@@ -71,6 +72,8 @@ class Lifted:
             case ("input",):
                 self._inputs.append(ca.MX.sym("u", data[0]))
                 return self._inputs[-1]
+            case ("constant",):
+                return self._constant(data[0])
             case "clip", a:
                 return self._clip(a, *data)
             case "maximum", a, b:
@@ -102,6 +105,12 @@ class Lifted:
                 raise NotImplementedError("tests x for equality")
         return node(operation, inputs, data)
 
+    def _constant(self, values: Vector) -> Any:
+        """Players often share their constants, and each takes as long to convert as ten nodes."""
+        if (key := values.tobytes()) not in self._constants:
+            self._constants[key] = constant(values)
+        return self._constants[key]
+
     def _weight(self, switch: Any, *, compares: bool = False) -> Any:
         count = switch.numel()
         self._weights.append(ca.MX.sym("w", count))
@@ -112,10 +121,10 @@ class Lifted:
 
     def _clip(self, a: Any, low: Any, high: Any, shift: Any) -> Any:
         """Each limit takes its share from a, so the slope is linear in the two weights."""
-        share, parts = ONE, [constant(np.ravel(shift))] if np.any(shift) else []
+        share, parts = ONE, [self._constant(np.ravel(shift))] if np.count_nonzero(shift) else []
         for limit, sign in (np.ravel(low), -1), (np.ravel(high), 1):
             if (is_finite := np.isfinite(limit)).any():
-                edge = constant(np.where(is_finite, limit, 0.0))
+                edge = self._constant(np.where(is_finite, limit, 0.0))
                 switch = minus(a, edge) if sign > 0 else minus(edge, a)
                 if is_finite.all():
                     beyond = self._weight(switch)

@@ -46,7 +46,8 @@ def rewritten(tape: Tape, n: int) -> dict[int, Step]:
             forms[k], replacement = _gathered(first, operation, data)
             steps[k] = replacement or steps[k]
         elif isinstance(first, Picked) and by_constant and operation == "multiply":
-            forms[k] = Picked(*np.broadcast_arrays(first.places, first.scale * known[1]))
+            scale = first.scale * known[1]
+            forms[k] = Picked(first.places + np.zeros(scale.size, int), scale + 0 * first.places)
         elif by_constant and operation in ("maximum", "minimum"):
             step, low, high, shift = first if isinstance(first, Clipped) else Clipped(inputs[0])
             limit, constant = getattr(np, operation), known[1] - shift

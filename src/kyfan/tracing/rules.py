@@ -81,12 +81,6 @@ def _moving(tape: Tape, function: Function, array: Any, *args: Any, **options: A
     return _rearranged(tape, [array], lambda places: function(places[0], *args, **options))
 
 
-def _getitem(tape: Tape, function: Function, array: Any, key: Any) -> int:
-    if type(key) in (int, slice) and len(shape := _shape(array)) == 1:
-        return _pick(tape, step_of(tape, array), np.arange(shape[0])[key])
-    return _moving(tape, function, array, key)
-
-
 def _joining(tape: Tape, function: Function, arrays: Any, *args: Any, **options: Any) -> int:
     return _rearranged(tape, list(arrays), lambda places: function(places, *args, **options))
 
@@ -286,7 +280,7 @@ RULES.update({name: partial(_rewritten, formula) for name, formula in FORMULAS.i
 RULES.update(dict.fromkeys(MOVING.split(), _moving) | dict.fromkeys(JOINING.split(), _joining))
 RULES.update(dict.fromkeys(("zeros_like", "ones_like", "full_like"), _filled))
 RULES.update(copy=_same, positive=_same, append=_append, insert=_put, setitem=_put, pad=_pad)
-RULES.update(sum=_sum, matmul=_matmul, dot=_matmul, getitem=_getitem)
+RULES.update(sum=_sum, matmul=_matmul, dot=_matmul, getitem=_moving)
 RULES["empty_like"] = lambda tape, function, array: step_of(tape, np.zeros(_shape(array)))
 RULES["astype"] = lambda tape, function, array, kind: (
     step_of(tape, array) if np.dtype(kind) == float else step_of(tape, array != 0)

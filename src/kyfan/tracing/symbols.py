@@ -17,6 +17,8 @@ RULES: dict[str, Callable[..., int]] = {}
 SHAPE_ONLY = {"shape", "ndim", "size", "result_type", "iscomplexobj", "isrealobj"}
 #: Functions that may make whole numbers of a comparison, as `where(x > 0, 1, 0)` does.
 WHOLE = {"where", "multiply", "add", "subtract"}
+#: Most of a function's steps are these.
+ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power}
 NUMBERS = (int, float, np.float64)
 
 
@@ -31,6 +33,12 @@ class Symbol(NDArrayOperatorsMixin):
         self.tape, self.step, self.value = tape, step, value
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in ARITHMETIC and method == "__call__" and not options and self._fits(*inputs):
+            a, b, tape = *inputs, self.tape
+            value = ufunc(getattr(a, "value", a), getattr(b, "value", b))
+            return Symbol(
+                tape, tape.write(ufunc.__name__, step_of(tape, a), step_of(tape, b)), value
+            )
         name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
         if (out := options.pop("out", None)) is None:
             return apply(name, getattr(ufunc, method), *inputs, **options)
@@ -58,6 +66,9 @@ class Symbol(NDArrayOperatorsMixin):
         return np.fromiter(self.ravel(), object).reshape(self.shape)
 
     def __getitem__(self, key: Any) -> Any:
+        if type(key) in (int, slice) and self.value.ndim == 1 and self._fits():
+            value, places = self.value[key], np.arange(self.value.size)[key].reshape(-1)
+            return Symbol(self.tape, self.tape.write("pick", self.step, data=(places,)), value)
         return apply("getitem", lambda array, key: array[key], self, key)
 
     def __setitem__(self, key: Any, entries: Any) -> None:
@@ -132,6 +143,17 @@ class Symbol(NDArrayOperatorsMixin):
         found = getattr(self.value, name)
         self.tape.spoil(f"uses .{name}")
         return found
+
+    def _fits(self, *operands: Any) -> bool:
+        """Whether these are numbers, or symbols just like this one. Then no rule is needed."""
+        for one in operands:
+            if type(one) not in NUMBERS and not (
+                type(one) is Symbol
+                and one.tape is self.tape
+                and one.value.shape == self.value.shape
+            ):
+                return False
+        return self.tape.is_open and self.value.dtype == float
 
     def _given_up(self, reason: str) -> Any:
         self.tape.spoil(reason)

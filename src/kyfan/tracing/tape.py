@@ -35,13 +35,12 @@ class Tape:
 
     def write(self, operation: str, *inputs: int, data: tuple[Any, ...] = ()) -> int:
         seconds_left()
-        key = operation, inputs, *map(_digest, data)
-        if key not in self._known:
-            self._known[key] = len(self.steps)
-            self.steps.append((operation, inputs, tuple(map(np.array, data))))
-            if len(self.steps) > LONGEST:
+        key = (operation, inputs, *map(_digest, data)) if data else (operation, inputs)
+        if (step := self._known.setdefault(key, len(self.steps))) == len(self.steps):
+            self.steps.append((operation, inputs, data and tuple(map(np.array, data))))
+            if step >= LONGEST:
                 self.spoil(f"takes over {LONGEST:,} operations")
-        return self._known[key]
+        return step
 
     def spoil(self, reason: str) -> None:
         """Give up recording. The call goes on, with plain numbers."""

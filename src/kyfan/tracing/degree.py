@@ -1,0 +1,33 @@
+"""Whether a tape is a quadratic in some of its variables, so that it curves alike everywhere."""
+
+from math import inf
+
+import numpy as np
+
+from kyfan.tracing.tape import Tape
+
+#: Steps whose degree is the highest of their inputs'.
+LINEAR = frozenset(("add", "subtract", "negative", "pick", "join", "sum", "linear"))
+
+
+def is_quadratic(tape: Tape, own: range) -> bool:
+    """Judged by whole steps, so a quadratic may be missed. Nothing else is taken for one."""
+    degrees = [1.0]
+    for operation, inputs, data in tape.steps[1:]:
+        of = [degrees[i] for i in inputs]
+        if not any(of):
+            degree = 0.0
+        elif operation == "pick" and inputs == (0,):
+            degree = float(any(place in own for place in data[0].tolist()))
+        elif operation in LINEAR:
+            degree = max(of)
+        elif operation in ("multiply", "matmul"):
+            degree = sum(of)
+        elif operation == "divide" and not of[1]:
+            degree = of[0]
+        elif operation == "power" and (exponent := tape.steps[inputs[1]])[0] == "constant":
+            degree = 2 * of[0] if np.all(exponent[2][0] == 2) else inf
+        else:
+            degree = inf
+        degrees.append(degree)
+    return degrees[tape.output] <= 2
