@@ -230,9 +230,9 @@ def resolve(method: Any) -> Method:
     return Auto() if method is None or method == "auto" else get(method)
 
 
-def _has_jacobian(problem: Problem, x: Vector) -> bool:
+def _has_jacobian(run: Run, x: Vector) -> bool:
     try:
-        return problem.jacobian(x) is not None
+        return run.oracle.has_jacobian(x)
     except (ArithmeticError, NonFiniteError):
         return True
 

@@ -46,6 +46,7 @@ class Oracle:
         self._every = terms.quadratic + self.rest
         self.is_curved, self.others = not is_zero(self.hessian), terms.symbolic + terms.general
         self._recent: deque[tuple[bytes, Vector, list[Vector]]] = deque(maxlen=MEMORY)
+        self._unused: tuple[bytes, Matrix | None] = b"", None
         self._differenced: dict[tuple[int, bytes], tuple[Vector, float]] = {}
 
     @cached_property
@@ -108,12 +109,20 @@ class Oracle:
         """The derivative of x ↦ gradient(x, x), for these terms or all, or None if not known."""
         if self.derivatives is None:
             return self.f.jacobian(x, self.region)
+        (key, total), self._unused = self._unused, (b"", None)
+        if total is not None and not terms and key == x.tobytes():
+            return total
         total = None
         for term in terms or self._every:
             if (part := self.derivatives.jacobian(term, x, self._count)) is None:
                 return None
             total = part if total is None else plus(total, part)
         return full(total, x.size)
+
+    def has_jacobian(self, x: Vector) -> bool:
+        """Whether there is one at x. It is kept for the next call of `jacobian`."""
+        self._unused = x.tobytes(), (matrix := self.jacobian(x))
+        return matrix is not None
 
     def value(self, x: Vector, y: Vector) -> float:
         middle = self.slope(x)

@@ -43,7 +43,7 @@ def test_a_jacobian_of_low_rank_gives_the_same_step_and_any_other_is_declined():
         assert as_low_rank(bordered(other, rows), 300) is None
 
 
-def test_differences_renew_a_thin_jacobian_only_while_it_keeps_its_range():
+def test_differences_renew_a_thin_jacobian_only_while_it_stays_thin():
     rng = np.random.default_rng(0)
     U, (first, second) = rng.random((300, 9)) / 100, rng.random((2, 300))
 
@@ -56,6 +56,9 @@ def test_differences_renew_a_thin_jacobian_only_while_it_keeps_its_range():
 
     root = renewed(lambda x: U @ (x @ U) ** 3).root
     np.testing.assert_allclose(root.T @ root, jacobian(second), rtol=1e-5)
+    root = renewed(lambda x: U @ (x @ U) ** 3 + 1e-3 * first * (first @ x)).root
+    expected = jacobian(second) + 1e-3 * np.outer(first, first)
+    np.testing.assert_allclose(root.T @ root, expected, rtol=1e-4)
     assert renewed(lambda x: U @ (x @ U) ** 3 + 1e-3 * x) is None
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from kyfan._arrays import Vector, largest
 from kyfan.methods.newton.linear import factor
-from kyfan.methods.newton.low_rank import as_low_rank
-from kyfan.methods.newton.system import Point, System
+from kyfan.methods.newton.low_rank import LowRank, as_low_rank, guessed
+from kyfan.methods.newton.system import Linearisation, Point, System
 
 
 def inside(system: System, z: Vector, margin: Vector | float) -> Vector:
@@ -28,7 +28,7 @@ def interior(system: System, start: Point) -> Iterator[Point]:
     def total(values: Vector) -> Vector:
         return np.bincount(index, sign * values, system.size).astype(float, copy=False)
 
-    matrix, weight, unit = system.linearise(point)
+    (matrix, weight, unit), thin = _first_model(system, start, point)
     room = sign * (point.z[index] - bound)
     push = max(largest(weight * p.g / unit) for p in (start, point))
     span = min(largest(room / unit[index]), largest(point.z / unit) + 1)
@@ -36,7 +36,6 @@ def interior(system: System, start: Point) -> Iterator[Point]:
     first = push * span * (unit**2 / weight)[index]
     price = first / room
     progress, infeasible, bent = [1.0], 1.0, 0.0
-    thin = as_low_rank(matrix, system.primal, system.has_differenced)
     while len(progress) < 100 and (len(progress) < 11 or progress[-1] < 0.8 * progress[-11]):
         if thin and (moved := thin.moved_to(system, point)):
             thin = moved
@@ -75,6 +74,19 @@ def interior(system: System, start: Point) -> Iterator[Point]:
         progress.append(infeasible + np.mean(room * price / first))
         if progress[-1] < 1e-26 or length < 1e-5:
             return
+
+
+def _first_model(
+    system: System, start: Point, point: Point
+) -> tuple[Linearisation, LowRank | None]:
+    """The model at the centred point. A thin one from the start saves n differences there."""
+    if system.has_differenced:
+        model = system.linearise(start)
+        thin = guessed(model.matrix, system.primal)
+        if thin and (thin := thin.moved_to(system, point)):
+            return model, thin
+    model = system.linearise(point)
+    return model, as_low_rank(model.matrix, system.primal, system.has_differenced)
 
 
 def _centred(system: System, start: Point) -> Point | None:

@@ -16,6 +16,11 @@ RANK = 500
 THINNER = 5
 #: The share of a diagonal entry that may be noise, in an exact Jacobian and in one by differences.
 EXACT, DIFFERENCED = 1e-12, 1e-4
+#: In columns by differences, the share of the largest eigenvalue below which the others are noise,
+#: and the share by which the renewed J may miss a further difference.
+NOISE, FIT = 1e-8, 1e-3
+#: How many pivots one step may add, as when links that were empty begin to be congested.
+NEW_PIVOTS = 10
 #: The least shift, as a share of the diagonal. Dividing by less would leave no digits to refine.
 LEAST_SHIFT = 1e-11
 
@@ -25,27 +30,43 @@ class LowRank(NamedTuple):
 
     root: Vector
     rows: Matrix
-    #: Variables whose columns of J span the others, and every column as a combination of theirs.
-    #: There are none where a new Jacobian costs less than a difference for each.
+    #: Variables whose columns of J span the others. There are none where a new Jacobian costs less
+    #: than a difference for each.
     pivots: list[int]
-    basis: Vector
 
     def moved_to(self, system: System, point: Point) -> "LowRank | None":
-        """The same at another point, from a difference for each pivot, if J has kept its range."""
-        z, columns = point.z, np.empty_like(self.basis)
-        step = 10 * system.noise**0.5 * largest(z[: system.primal])
-        for column, i in zip(columns, self.pivots, strict=True):
-            ahead, below, above = z.copy(), z[i] - system.lower[i], system.upper[i] - z[i]
-            ahead[i] += min(step, above / 2) if above >= below else -min(step, below / 2)
-            if (there := system.value(ahead)) is None:
-                return None
-            column[:] = (there - point.field) / (ahead[i] - z[i])
-        if not self.pivots or not np.isfinite(columns).all():
+        """The same at another point, from a difference for each pivot, if J is still as thin.
+
+        Their columns C give J = C J₀⁺ Cᵀ, where J₀ is the pivots' own block. One more difference,
+        in all variables at once, tests that. Where it misses most, there is a new pivot.
+        """
+        if not self.pivots:
             return None
-        values, vectors = np.linalg.eigh(columns[:, self.pivots])
-        root = (vectors * values.clip(0) ** 0.5).T @ self.basis
-        miss = root[:, self.pivots].T @ root - columns
-        return self._replace(root=root) if abs(miss).max() <= 1e-4 * abs(columns).max() else None
+        n, z, pivots = system.primal, point.z, list(self.pivots)
+        step = 10 * system.noise**0.5 * largest(z[:n])
+        below = np.minimum(step, (z - system.lower)[:n] / 2)
+        above = np.minimum(step, (system.upper - z)[:n] / 2)
+        inward, wave = np.where(above >= below, above, -below), np.cos(np.arange(n))
+
+        def change(move: Vector) -> Vector:
+            there = system.value(np.append(z[:n] + move, z[n:]))
+            return np.full(n, np.nan) if there is None else there - point.field
+
+        def column(i: int) -> Vector:
+            return change(inward * (np.arange(n) == i)) / inward[i]
+
+        probe = np.where(below == above, wave, np.abs(wave)) * inward / n**0.5
+        expected, columns = change(probe), np.array([column(i) for i in pivots])
+        while len(pivots) <= len(self.pivots) + NEW_PIVOTS and np.isfinite(columns).all():
+            values, vectors = np.linalg.eigh(columns[:, pivots])
+            kept = values > NOISE * values[-1]
+            root = (vectors[:, kept] / values[kept] ** 0.5).T @ columns
+            misses = np.abs(root @ probe @ root - expected)
+            if misses.max() <= FIT * largest(expected) and kept.any():
+                return LowRank(root, self.rows, pivots)
+            pivots.append(int(misses.argmax()))
+            columns = np.vstack([columns, column(pivots[-1])])
+        return None
 
     def dot(self, z: Vector) -> Vector:
         x, multipliers = np.split(z, [self.root.shape[1]])
@@ -82,19 +103,22 @@ class LowRank(NamedTuple):
 
 def as_low_rank(matrix: Matrix, n: int, is_differenced: bool = False) -> LowRank | None:
     """[[J, Aᵀ], [−A, 0]] in thin form, or None unless the n × n J is large and of low rank."""
+    noise = DIFFERENCED if is_differenced else EXACT
+    if (thin := guessed(matrix, n, noise)) is None:
+        return None
+    root, probe = thin.root, np.zeros(matrix.shape[0])
+    probe[:n] = np.cos(np.arange(n))
+    miss = matrix.dot(probe)[:n] - (root @ probe[:n]) @ root
+    fits = np.abs(miss) <= 100 * noise * (np.abs(root).sum(axis=1) @ np.abs(root))
+    return thin if fits.all() else None
+
+
+def guessed(matrix: Matrix, n: int, noise: float = DIFFERENCED) -> LowRank | None:
+    """The thin form by Cholesky's method with pivoting, which is right if J has one at all."""
     from scipy import sparse
 
-    noise = DIFFERENCED if is_differenced else EXACT
-    if n < VARIABLES or matrix.size < ENTRIES * n or (found := _root(matrix, n, noise)) is None:
+    if n < VARIABLES or matrix.size < ENTRIES * n:
         return None
-    (root, pivots), rows = found, -sparse.csr_array(matrix[n:, :n])
-    if matrix.size < THINNER * root.size:
-        return LowRank(root, rows, [], root[:0])
-    return LowRank(root, rows, pivots, np.linalg.solve(root[:, pivots], root).astype(float))
-
-
-def _root(matrix: Matrix, n: int, noise: float) -> tuple[Vector, list[int]] | None:
-    """Uᵀ and the pivots, by Cholesky's method with pivoting, if UUᵀ is J in every row."""
     diagonal = matrix.diagonal()[:n]
     left, root = diagonal.copy(), np.empty((min(n // 4, RANK), n))
     pivots = []
@@ -107,8 +131,5 @@ def _root(matrix: Matrix, n: int, noise: float) -> tuple[Vector, list[int]] | No
         pivots.append(int(i))
     else:
         return None
-    root, probe = root[:rank], np.zeros(matrix.shape[0])
-    probe[:n] = np.cos(np.arange(n))
-    miss = matrix.dot(probe)[:n] - (root @ probe[:n]) @ root
-    fits = np.abs(miss) <= 100 * noise * (np.abs(root).sum(axis=1) @ np.abs(root))
-    return (root, pivots) if rank and fits.all() else None
+    root, rows = root[:rank], -sparse.csr_array(matrix[n:, :n])
+    return LowRank(root, rows, pivots * (matrix.size >= THINNER * root.size)) if rank else None
