@@ -203,9 +203,22 @@ def least_eigenvalue(symmetric: Matrix) -> float:
     return float(awaited(partial(np.linalg.eigvalsh, dense(symmetric, n)), n)[0])
 
 
+def is_definite(symmetric: Matrix) -> bool:
+    """Whether every eigenvalue is positive. A large sparse matrix takes one elimination."""
+    if not is_sparse(symmetric) or (n := symmetric.shape[0]) <= DENSE_LIMIT:
+        return least_eigenvalue(symmetric) > 0
+    import qdldl
+    from scipy import sparse
+
+    try:
+        factors = awaited(partial(qdldl.Solver, sparse.csc_matrix(symmetric)), n).factors()
+    except (RuntimeError, ValueError):  # A pivot is zero.
+        return False
+    return bool(factors[1].min() > 0)
+
+
 def _least_sparse_eigenvalue(symmetric: Matrix) -> float:
     """By Lanczos's method or, where eigenvalues crowd as on a grid, by bisection from below."""
-    import qdldl
     from scipy import sparse
     from scipy.sparse.linalg import ArpackError, eigsh
 
@@ -215,11 +228,7 @@ def _least_sparse_eigenvalue(symmetric: Matrix) -> float:
         return float(eigsh(symmetric, k=1, which="SA", v0=start, tol=1e-6, maxiter=20)[0][0])
 
     def is_below_all(value: float) -> bool:
-        shifted = sparse.csc_matrix(symmetric - value * sparse.eye_array(n))
-        try:
-            return bool(awaited(partial(qdldl.Solver, shifted), n).factors()[1].min() > 0)
-        except (RuntimeError, ValueError):  # A pivot is zero.
-            return False
+        return is_definite(symmetric - value * sparse.eye_array(n))
 
     if not (radius := float(abs(symmetric).sum(axis=1).max())):
         return 0.0

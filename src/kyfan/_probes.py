@@ -48,8 +48,8 @@ class Flaw(Enum):
 
 def find_flaws(run: Run, x: Vector) -> dict[Flaw, float]:
     """The flaws that show near x, each with the error that it may hide in the residual."""
-    terms = run.oracle.terms.every
-    doubtful = [term for term in terms if not term.convexity_is_known]
+    terms, is_proved = run.oracle.terms.every, run.derivatives.is_proved_convex
+    doubtful = [term for term in terms if not (term.convexity_is_known or is_proved(term, x))]
     unvouched = [term for term in terms if not term.vanishes_by_form]
     if not (doubtful or unvouched or run.region.projected):
         return {}
@@ -59,9 +59,7 @@ def find_flaws(run: Run, x: Vector) -> dict[Flaw, float]:
             base = run.project(x)
             level = sum(term(base, base) for term in unvouched)
             found += [(Flaw.NEGATIVE, -level)] * bool(level < 0)
-            for term in doubtful:
-                if not run.derivatives.is_proved_convex(term, base):
-                    found += Probe(run, term, base).flaws()
+            found += [flaw for term in doubtful for flaw in Probe(run, term, base).flaws()]
             found += _kink_flaws(run, base)
     except NonFiniteError:
         pass

@@ -76,8 +76,8 @@ class ProfitLost(BaseBifunction):
         """g(x). With polynomial costs, its variational inequality has the same solutions."""
         market, firms = self._market, self._firms
         totals = firms.total(x)
-        revenue = market.intercept - market.slope * (totals.sum() + totals)
-        return market.linear_cost + 2 * market.quadratic_cost * x - revenue[firms.index]
+        revenue = market.intercept - market.slope * (np.add.reduce(totals) + totals)
+        return market.linear_cost + 2 * market.quadratic_cost * x - revenue.take(firms.index)
 
     def _prox(self, box: Region, at: Vector, center: Vector, step: float) -> Vector:
         """The units of a firm are coupled by one number, t = 2 · step · slope · D.
@@ -86,7 +86,9 @@ class ProfitLost(BaseBifunction):
         least as fast as t, so it bounds the error in y.
         """
         market, firms, coupling = self._market, self._firms, 2 * step * self._market.slope
-        pull = (center - at) - step * self.marginal_loss(at)
+        pull = self.marginal_loss(at) * -step
+        if center is not at:
+            pull += center - at
         stiffness = 1 + 2 * step * market.quadratic_cost
         low, high = box.lower - at, box.upper - at
 

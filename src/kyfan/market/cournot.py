@@ -178,10 +178,16 @@ class MarketOutcome(Indicators):
         return plot(self)
 
 
+class _Limits(Box):
+    """The units' limits, which the market has checked and no one can change."""
+
+    def __init__(self, market: Cournot) -> None:
+        self.lower, self.upper, self.size = market.min_output, market.max_output, len(market.firm)
+
+
 class _MarketProblem(Problem):
     def __init__(self, market: Cournot, f: BaseBifunction) -> None:
-        box = Box(market.min_output, market.max_output)
-        super().__init__(f, box, name="Cournot market")
+        super().__init__(f, _Limits(market), name="Cournot market")
         self.market = market
 
     def describe(self, x: Vector) -> MarketOutcome:

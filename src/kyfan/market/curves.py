@@ -34,8 +34,8 @@ def equilibrium_outputs(
     kink, excess = curves.locate(p, p)
     rate = curves.rate[kink] * (excess >= 0)
     responding = rate / (1 + slope * rate)
-    total = (curves.supply[kink] + responding * excess).sum()
-    excess += (price - p - slope * total) / (1 + slope * responding.sum())
+    total = float(np.add.reduce(curves.supply[kink] + responding * excess))
+    excess += (price - p - slope * total) / (1 + slope * float(np.add.reduce(responding)))
     return curves.outputs(kink, excess)
 
 
@@ -78,13 +78,12 @@ class _Curves:
         rate = self._room / self._width
 
         # One block, filled in place: fresh arrays would cost as much again in page faults.
-        block = np.empty((8, 2 * len(cost)))
-        self.cost, self.rate, self.supply, self.price = block[:4]
-        self._scratch = terms, spare, _, _ = tuple(block[4:])
+        self.cost, self.rate, self.supply, self.price, *self._scratch = np.empty((8, 2 * len(cost)))
+        terms, spare, _, _ = self._scratch
 
         order = order_of(np.concatenate([cost, end], out=terms))
         if len(firms.sizes) > 1:
-            order = order[order_of(firms.kink_keys[order], stable=True)]
+            order = order[order_of(np.concatenate([firms.keys] * 2)[order], stable=True)]
         terms.take(order, out=self.cost, mode="clip")  # The default mode copies through a buffer.
         np.concatenate([rate, -rate], out=spare).take(order, out=terms, mode="clip")
         self._first, self._counts = 2 * firms.starts, 2 * firms.sizes
@@ -108,13 +107,13 @@ class _Curves:
         # Along all firms' kinks in order of price, p + slope·ΣS rises at the rate `rises`.
         order = order_of(self.price)
         self.price.take(order, out=prices, mode="clip")
-        rises = change.take(order, out=response, mode="clip").cumsum(out=change)
+        rises = np.add.accumulate(change.take(order, out=response, mode="clip"), out=change)
         rises += 1
         steps = response
         steps[0] = prices[0]
         np.subtract(prices[1:], prices[:-1], out=steps[1:])
         steps[1:] *= rises[:-1]
-        last = max(steps.cumsum(out=demanded).searchsorted(intercept) - 1, 0)
+        last = max(int(np.add.accumulate(steps, out=demanded).searchsorted(intercept)) - 1, 0)
         return float(prices[last] + (intercept - demanded[last]) / rises[last])
 
     def locate(self, at_kinks: Vector | float, price: Vector | float) -> tuple[Index, Vector]:
@@ -128,10 +127,10 @@ class _Curves:
         index = self._firms.index
         # Rounding must not carry the rise past a kink, where it would fill a flat unit beyond.
         here, ahead = self.cost[kink], self.cost.take(kink + 1, mode="clip")
-        rise = np.minimum(excess / (1 + self._slope * self.rate[kink]), ahead - here).clip(0)
+        rise = np.maximum(np.minimum(excess / (1 + self._slope * self.rate[kink]), ahead - here), 0)
         # The rise is added last: on a flat stretch it is far below the cost's last digit.
         filled = (here[index] - self._start + rise[index]) / self._width
-        return self._room * filled.clip(0, 1)
+        return self._room * np.minimum(np.maximum(filled, 0.0), 1.0)
 
     def _accumulate(self, sums: Vector) -> None:
         """Fill `sums` with each firm's running sums of the first scratch row, compensated.
@@ -140,13 +139,13 @@ class _Curves:
         that would erase the other units' rates.
         """
         terms, before, added, errors = self._scratch
-        terms.cumsum(out=sums)
+        np.add.accumulate(terms, out=sums)
         before[0], before[1:] = 0, sums[:-1]
         # Knuth's two-sum recovers what each addition rounded away.
         np.subtract(sums, before, out=added)
         terms -= added
         terms += np.subtract(before, np.subtract(sums, added, out=added), out=added)
-        terms.cumsum(out=errors)
+        np.add.accumulate(terms, out=errors)
         first, counts = self._first, self._counts
         sums -= before[first].repeat(counts)
         errors -= (errors[first] - terms[first]).repeat(counts)

@@ -58,8 +58,8 @@ def cournot_outputs(market: Market) -> Vector:
     """The outputs at which each firm's marginal cost is the price less slope · its output."""
     offers, slope = Offers.of(market), market.slope
     least = market.ownership.total(market.min_output)
-    cost = offers.cost + (slope * least)[offers.firms.index]
-    price = market.intercept - slope * least.sum()
+    cost = offers.cost + (slope * least).take(offers.firms.index)
+    price = market.intercept - slope * float(np.add.reduce(least))
     return offers.outputs(
         screened_outputs(offers.firms, cost, offers.curvature, offers.room, price, slope)
     )

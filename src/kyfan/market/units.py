@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kyfan._arrays import EPS, Vector, as_array, as_number
+from kyfan._arrays import EPS, Vector, as_array, as_number, largest
 from kyfan.errors import InputError
 from kyfan.files.text import composed, quoted
 from kyfan.market._sorting import order_of
@@ -14,6 +14,7 @@ from kyfan.market.pieces import Pieces
 
 Index = NDArray[np.intp]
 LARGEST = 1e40  # Products of a few such numbers still fit in a float.
+BOUNDED = f"must be finite and below {LARGEST:g} in size"
 
 
 class UnitError(InputError):
@@ -29,11 +30,10 @@ class Ownership:
     def __init__(self, index: Index) -> None:
         self.index = index
         self.sizes = np.bincount(index)
-        self.starts = self.sizes.cumsum() - self.sizes
-        # Numpy sorts integers of up to 16 bits in linear time.
-        keys = index.astype(np.min_scalar_type(len(self.sizes)))
-        self.kink_keys = np.concatenate([keys, keys])
-        self._order = order_of(keys, stable=True)
+        self.starts = np.add.accumulate(self.sizes) - self.sizes
+        #: The same in fewer bits: numpy sorts integers of up to 16 in linear time.
+        self.keys = index.astype(np.min_scalar_type(len(self.sizes)))
+        self._order: Index | None = None
 
     @classmethod
     def single(cls, size: int) -> "Ownership":
@@ -41,7 +41,9 @@ class Ownership:
 
     def total(self, values: Vector) -> Vector:
         """Sum over each firm's units, pairwise, since `bincount` loses digits on a large firm."""
-        return np.add.reduceat(values[self._order], self.starts)
+        if self._order is None:
+            self._order = order_of(self.keys, stable=True)
+        return np.add.reduceat(values.take(self._order), self.starts)
 
 
 class Market:
@@ -118,12 +120,12 @@ def one_form(name: Any) -> Any:
 def _distinct(firm: NDArray[Any]) -> tuple[NDArray[Any], Index]:
     """Return the firms in order of first appearance, and each unit's place among them."""
     size = len(firm)
-    if firm.dtype.kind == "i" and firm.min() >= 0 and firm.max() <= 2 * size:  # Far quicker.
-        first = np.full(int(firm.max()) + 1, size)
-        np.minimum.at(first, firm, np.arange(size))
-        firms = firm[np.sort(first[first < size])]
-        first[firms] = np.arange(len(firms))
-        return firms, first[firm]
+    if firm.dtype.kind == "i" and firm[firm.argmin()] >= 0 and (top := largest(firm)) <= 2 * size:
+        first, numbers = np.full(int(top) + 1, size), np.arange(size)  # Far quicker than a dict.
+        np.minimum.at(first, firm, numbers)
+        (seen := first[first < size]).sort()
+        first[firms := firm[seen]] = numbers[: len(seen)]
+        return firms, first.take(firm)
     names = firm.tolist()
     forms: dict[Any, int] = {}
     places = {name: forms.setdefault(one_form(name), len(forms)) for name in dict.fromkeys(names)}
@@ -136,15 +138,13 @@ def _unit_values(units: NDArray[Any], **arguments: ArrayLike) -> dict[str, Vecto
     arrays = {name: _vector(name, values, len(units)) for name, values in arguments.items()}
 
     def require(name: str, good: NDArray[np.bool_], complaint: str) -> None:
-        if np.count_nonzero(good) < len(good):
-            index = int(good.argmin())
+        if not good[index := int(good.argmin())]:
             cause = complaint.format(low=arrays["min_output"][index])
             raise _unit_error(units, name, index, f"is {arrays[name][index]:.15g}{cause}")
 
-    huge = f", but it must be finite and below {LARGEST:g} in size"
     for name, values in arrays.items():
-        if name != "max_output":
-            require(name, np.abs(values) <= LARGEST, huge)
+        if name != "max_output" and largest(values) > LARGEST:
+            require(name, np.abs(values) <= LARGEST, f", but it {BOUNDED}")
     crossed = " but min_output is {low:.15g}"
     require("max_output", arrays["max_output"] >= arrays["min_output"], crossed)
     concave = ", but a marginal cost that falls with output cannot be represented"
@@ -155,7 +155,7 @@ def _unit_values(units: NDArray[Any], **arguments: ArrayLike) -> dict[str, Vecto
 def _vector(name: str, values: ArrayLike, size: int) -> Vector:
     array = as_array(name, values, ndim=1, infinite=True)
     if not array.ndim:
-        array = np.full(size, array)
+        array = array.repeat(size)
     if len(array) != size:
         raise InputError(f"{name} has {len(array)} entries, but firm has {size}.")
     array.flags.writeable = False
@@ -184,7 +184,7 @@ def _fault_in_points(points: Vector) -> str:
     if points.shape[1:] != (2,) or len(points) < 2:
         return "needs two or more points (output, cost)"
     if np.abs(points).max() > LARGEST:
-        return f"must be finite and below {LARGEST:g} in size"
+        return BOUNDED
     output, cost = points.T
     widths = np.diff(output)
     if widths.min() < 1 / LARGEST:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kyfan._arrays import Matrix, Vector, largest, least_eigenvalue, plus
+from kyfan._arrays import Matrix, Vector, is_definite, largest, plus
 from kyfan.errors import EmptySetError
 from kyfan.methods import Iterate, Method
 from kyfan.methods.base import Iterates
@@ -55,4 +55,4 @@ def _damped(H: Matrix) -> Matrix | None:
     if not 0 < size < np.inf or abs(H - H.T).max() > 1e-12 * size:
         return None
     matrix = plus((H + H.T) / 2, np.array(DAMPING * size))
-    return matrix if least_eigenvalue(matrix) > 0 else None
+    return matrix if is_definite(matrix) else None

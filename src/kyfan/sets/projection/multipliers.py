@@ -7,6 +7,7 @@ For multipliers λ and a softness δ, Newton's method minimises the piecewise qu
 whose forces on the constraints are the next λ. Dependent constraints do it no harm.
 """
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,7 @@ class MethodOfMultipliers:
         whole = sparse.block_array([[H, rows.T], [rows, sparse.eye_array(m)]])
         self._pattern = sparse.csc_matrix(sparse.triu(whole))
         self._pattern.sort_indices()
+        self._counts = np.diff(self._pattern.indptr)
         self._factors: Any = None
         self._factored = b"", 0.0
         #: Whether its steps avoid elimination.
@@ -87,7 +89,8 @@ class MethodOfMultipliers:
         H, C, transposed = self._sizes
         terms = np.abs(b) + H @ np.abs(y) + transposed @ np.abs(forces)
         # Where all terms vanish, the noise of the neighbours is still felt.
-        terms += 1e-3 * np.median(terms[terms > 0]) if terms.any() else 1e-100
+        middle = (positive := terms[terms > 0]).size // 2
+        terms += 1e-3 * np.partition(positive, middle)[middle] if positive.size else 1e-100
         return 4 * EPS * terms, EPS * (C @ (np.abs(y) + 1e-2 * terms)) + 1e-300
 
     def _newton_step(
@@ -109,8 +112,8 @@ class MethodOfMultipliers:
 
     def _matrix(self, active: np.ndarray, softness: float) -> Matrix:
         """The upper half of [[H + held / δ, rowsᵀ], [rows, −δ]], always with the same pattern."""
-        n, matrix = self.H.shape[0], self._pattern.copy()
-        matrix.data *= np.repeat(np.append(np.ones(n), active[n:]), np.diff(matrix.indptr))
+        n, matrix = self.H.shape[0], copy(self._pattern)
+        matrix.data = matrix.data * np.append(np.ones(n), active[n:]).repeat(self._counts)
         diagonal = np.append(1 + active[:n] / softness, np.full(active.size - n, -softness))
         matrix.data[matrix.indptr[1:] - 1] = diagonal
         return matrix
