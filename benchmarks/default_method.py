@@ -21,34 +21,43 @@ from benchmarks.workloads import (
 )
 
 
-@cache
-def peer_attempts(name):
+def peer_attempts(name, *arguments):
     try:
-        return peers.run(name)
+        return peers.run(name, *arguments)
     except peers.UnavailableError as error:
         return error
+
+
+@cache
+def nashopt_attempts():
+    """It solves all its games in one run."""
+    return peer_attempts("nashopt")
 
 
 def residual(problem, x):
     return kf.certify(problem, x).residual if np.isfinite(x).all() else np.inf
 
 
-def against(peer, key, work, target, state):
-    seconds, result = best_time(lambda: kf.solve(state()))
-    row = Row(work, peer, target, seconds, residual=result.residual)
-    if isinstance(found := peer_attempts(peer.lower()), Exception):
-        row.note = str(found)
-    else:
-        attempts = [(time, residual(result.problem, x), name) for time, x, name in found[key]]
-        row.peer_seconds, row.peer_residual, name = best_attempt(attempts)
-        row.peer += f", {name}"
+def against(peer, key, work, target, state, rounds=1):
+    """Over several rounds the two sides take turns, each for a tenth of a second."""
+    row, attempts = Row(work, peer, target, np.inf), []
+    for _ in range(rounds):
+        seconds, result = best_time(lambda: kf.solve(state()), 1 / rounds)
+        row.seconds, row.residual = min(row.seconds, seconds), result.residual
+        found = peer_attempts("siconos", key) if peer == "Siconos" else nashopt_attempts()
+        if isinstance(found, Exception):
+            row.note = str(found)
+            return row
+        attempts += [(time, residual(result.problem, x), name) for time, x, name in found[key]]
+    row.peer_seconds, row.peer_residual, name = best_attempt(attempts)
+    row.peer += f", {name}"
     return row
 
 
 def classics():
     for name, (F, jacobian, start) in CLASSICS.items():
         state = partial(kf.Complementarity, F, jacobian=jacobian, start=start)
-        yield against("Siconos", name, name, 1 / 3, state)
+        yield against("Siconos", name, name, 1 / 3, state, rounds=10)
 
 
 def dense():

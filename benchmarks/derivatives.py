@@ -5,7 +5,7 @@ from scipy import sparse
 
 import kyfan as kf
 from benchmarks.rows import Row
-from benchmarks.timing import best_time
+from benchmarks.timing import in_turn
 from kyfan.tracing import trace
 
 
@@ -15,8 +15,8 @@ def rows():
 
 
 def solves(work, peer, target, ours, by_hand):
-    (seconds, result), (peer_seconds, known) = (
-        best_time(lambda state=state: kf.solve(state())) for state in (ours, by_hand)
+    (seconds, result), (peer_seconds, known) = in_turn(
+        lambda: kf.solve(ours()), lambda: kf.solve(by_hand())
     )
     return Row(work, peer, target, seconds, peer_seconds, result.residual, known.residual)
 
@@ -34,8 +34,8 @@ def jacobians(side=100):
         return M - sparse.diags_array(source * np.exp(x))
 
     graph, peer = trace(F, [x]).graph, "a Jacobian by hand"
-    (seconds, traced), (peer_seconds, known) = (
-        best_time(lambda one=one: one(x)) for one in (graph.jacobian, jacobian)
+    (seconds, traced), (peer_seconds, known) = in_turn(
+        lambda: graph.jacobian(x), lambda: jacobian(x)
     )
     note = f"they agree to {abs(traced - known).max():.0e}"
     yield Row(f"A Jacobian by tracing, n = {n:,}", peer, None, seconds, peer_seconds, note=note)

@@ -11,7 +11,7 @@ from scipy import sparse
 import kyfan as kf
 from benchmarks.market_data import random_arrays
 from benchmarks.rows import Row, best_attempt
-from benchmarks.timing import best_time
+from benchmarks.timing import in_turn
 
 TIGHT = {"tol_gap_abs": 1e-14, "tol_gap_rel": 1e-14, "tol_feas": 1e-14}
 PEERS = {
@@ -56,14 +56,19 @@ def solve_with_cvxpy(arrays, solver, options):
 
 
 def markets():
+    """A row for Clarabel, and one for OSQP where that is quicker."""
     for size in (1_000, 10_000, 100_000):
-        arrays, attempts = random_arrays(size), []
-        seconds, result = best_time(partial(solve_exactly, arrays))
-        for name, (solver, options) in PEERS.items():
-            time, x = best_time(partial(solve_with_cvxpy, arrays, solver, options), 0.5)
-            if x is not None:
-                attempts.append((time, kf.certify(result.problem, x).residual, name))
-        time, reached, name = best_attempt(attempts)
-        note = f"{min(attempts)[0] / seconds:.0f}× against the quickest answer of any accuracy"
-        work, note = f"Cournot market, {size:,} units", note if time > min(attempts)[0] else ""
-        yield Row(work, f"cvxpy, {name}", 50, seconds, time, result.residual, reached, note)
+        arrays = random_arrays(size)
+        (seconds, result), *answers = in_turn(
+            partial(solve_exactly, arrays),
+            *(partial(solve_with_cvxpy, arrays, *peer) for peer in PEERS.values()),
+        )
+        attempts = [
+            (time, kf.certify(result.problem, x).residual, name)
+            for name, (time, x) in zip(PEERS, answers, strict=True)
+            if x is not None
+        ]
+        clarabel = best_attempt([one for one in attempts if one[2].startswith("Clarabel")])
+        for time, reached, name in dict.fromkeys([clarabel, best_attempt(attempts)]):
+            work = f"Cournot market, {size:,} units"
+            yield Row(work, f"cvxpy, {name}", 50, seconds, time, result.residual, reached)

@@ -9,7 +9,7 @@ from scipy import sparse
 import kyfan as kf
 from benchmarks.default_method import residual
 from benchmarks.rows import Row, best_attempt
-from benchmarks.timing import best_time
+from benchmarks.timing import in_turn
 
 #: The counts of the IEEE 118-bus system. The network itself is random.
 BUSES, LINES, LOADS, UNITS, FIRMS = 118, 186, 99, 54, 6
@@ -70,12 +70,13 @@ def with_cvxpy(settings, demand, units, lines):
 
 def rows():
     data = random_network()
-    seconds, result = best_time(lambda: kf.solve(kf.problems.hobbs_market(**data)))
-    attempts = []
-    for name, settings in SETTINGS.items():
-        time, x = best_time(partial(with_cvxpy, settings, **data), 0.3)
-        attempts.append((time, residual(result.problem, x), name))
-    time, reached, name = best_attempt(attempts)
+    (seconds, result), *answers = in_turn(
+        lambda: kf.solve(kf.problems.hobbs_market(**data)),
+        *(partial(with_cvxpy, settings, **data) for settings in SETTINGS.values()),
+    )
+    time, reached, name = best_attempt(
+        [(t, residual(result.problem, x), n) for n, (t, x) in zip(SETTINGS, answers, strict=True)]
+    )
     note = f"{np.count_nonzero(result.details.congestion)} of {LINES} lines are full"
     work = f"Network market on {BUSES} buses, from costs"
     yield Row(work, f"cvxpy, {name}", 1, seconds, time, result.residual, reached, note)

@@ -59,7 +59,7 @@ def figure(speed):
         ax.plot(row.speedup, i, marker, color=color, markersize=7)
         ax.annotate(ratio(row.speedup), (1.01, i), xycoords=("axes fraction", "data"), va="center")
     ax.axvline(1, color="grey", linewidth=0.8, zorder=1)
-    labels = [f"{row.work}\nagainst {row.peer.split(',')[0]}" for row in rows]
+    labels = [f"{row.work}\nagainst {row.peer}" for row in rows]
     ax.set_yticks(range(len(rows)), labels, fontsize=8)
     ax.set(xscale="log", xlabel="The peer's time over kyfan's (right of 1, kyfan is faster)")
     return fig

@@ -9,7 +9,7 @@ import numpy as np
 
 import kyfan as kf
 from benchmarks.rows import TOL, Row, best_attempt
-from benchmarks.timing import best_time
+from benchmarks.timing import best_time, in_turn
 from kyfan.problems.dinh_kim import CAPACITY, OWN, RIVALS, dinh_kim_cournot
 
 RUNS = [(rho, start) for start in ([0] * 6, [30, 20, 10, 15, 10, 10]) for rho in (0.1, 0.5, 0.9)]
@@ -125,8 +125,10 @@ def extragradient():
 
         problem = kf.Problem(kf.Operator(F), kf.Box(lower, upper))
         method = kf.methods.Extragradient(0.5)
-        seconds, result = best_time(partial(kf.solve, problem, start, method=method))
-        time, count = best_time(partial(bare_extragradient, F, start, lower, upper, 0.5))
+        (seconds, result), (time, count) = in_turn(
+            partial(kf.solve, problem, start, method=method),
+            partial(bare_extragradient, F, start, lower, upper, 0.5),
+        )
         work, note = (
             f"One extragradient iteration, n = {n:,}",
             f"{result.nit} iterations against {count}",

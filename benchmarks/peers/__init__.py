@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 HOME = Path("build/bench/peers")
@@ -15,15 +16,16 @@ class UnavailableError(Exception):
     """The peer could not be installed or run. The message becomes its row."""
 
 
-def run(name):
+def run(name, *arguments):
     """The attempts of a peer: for each work, a list of (seconds, x, the solver's name)."""
     python = {"siconos": _siconos, "nashopt": _nashopt}[name.partition("_")[0]]()
     output = HOME / f"{name}.json"
-    if not _succeeds(python, "-m", f"benchmarks.peers.with_{name}", output):
+    if not _succeeds(python, "-m", f"benchmarks.peers.with_{name}", output, *arguments):
         raise UnavailableError(f"{name} was installed, but failed to run")
     return json.loads(output.read_text())
 
 
+@cache
 def _siconos():
     own, conda = HOME / "siconos", shutil.which("micromamba") or shutil.which("conda")
     if conda and not own.exists():

@@ -11,6 +11,9 @@ import siconos.numerics as sn
 from benchmarks.timing import best_time
 from benchmarks.workloads import CLASSICS, dense_complementarity
 
+NONLINEAR = ["NCP_NEWTON_FB_FBLSA", "NCP_NEWTON_MIN_FBLSA"]
+LINEAR = ["LCP_NEWTON_FB_FBLSA", "LCP_NEWTON_MIN_FBLSA", "LCP_NEWTONMIN", "LCP_LEMKE", "LCP_PGS"]
+
 
 def options(solver):
     chosen = sn.SolverOptions(getattr(sn, f"SICONOS_{solver}"))
@@ -36,19 +39,14 @@ def linear(solver, M, q):
     return z.tolist()
 
 
-def attempts(solve, solvers, *data):
-    return [(*best_time(partial(solve, solver, *data)), solver) for solver in solvers]
+def attempts(solve, solvers, data, budget):
+    return [(*best_time(partial(solve, solver, *data), budget), solver) for solver in solvers]
 
 
 if __name__ == "__main__":
-    newton = ["NCP_NEWTON_FB_FBLSA", "NCP_NEWTON_MIN_FBLSA"]
-    found = {name: attempts(classic, newton, *data) for name, data in CLASSICS.items()}
-    solvers = [
-        "LCP_NEWTON_FB_FBLSA",
-        "LCP_NEWTON_MIN_FBLSA",
-        "LCP_NEWTONMIN",
-        "LCP_LEMKE",
-        "LCP_PGS",
-    ]
-    found["dense"] = attempts(linear, solvers, *dense_complementarity())
-    Path(sys.argv[1]).write_text(json.dumps(found))
+    output, name = sys.argv[1:]
+    if name in CLASSICS:
+        found = attempts(classic, NONLINEAR, CLASSICS[name], 0.1)
+    else:
+        found = attempts(linear, LINEAR, dense_complementarity(), 1.0)
+    Path(output).write_text(json.dumps({name: found}))
