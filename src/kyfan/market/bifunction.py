@@ -1,11 +1,13 @@
 """The bifunction of a Cournot market, with its exact prox step."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kyfan._arrays import DENSE_LIMIT, EPS, Matrix, Vector, as_vector, largest
 from kyfan.bifunctions.base import BaseBifunction, OwnProx
+from kyfan.certificate import Certificate
 from kyfan.market.supply import Offers
 from kyfan.market.units import Market
 from kyfan.sets.accuracy.minimizer import Minimizer
@@ -65,12 +67,15 @@ class ProfitLost(BaseBifunction):
         return K, H, K + H
 
     def own_prox(self, region: Region) -> OwnProx | None:
-        def prox(at: Vector, center: Vector, step: float) -> Minimizer:
-            y = self._prox(region, at, center, step)
-            # A unit off its bounds has a marginal cost and revenue that are at most the intercept.
-            return Minimizer(y, 16 * EPS * (largest(y) + step * abs(self._market.intercept) / 4))
+        return partial(self._step, region) if region.is_box else None
 
-        return prox if region.is_box else None
+    def certificate(self, x: Vector) -> Certificate:
+        """What `certify` gives on the units' limits, without the set-up of a run."""
+        limits = Region.of(x.size, lower=self._market.min_output, upper=self._market.max_output)
+        with np.errstate(all="ignore"):
+            y, error, _, advice, _ = self._step(limits, x, x, 1.0)
+        distance = largest(x - y)
+        return Certificate(distance, error + 4 * EPS * distance, advice=advice)
 
     def marginal_loss(self, x: Vector) -> Vector:
         """g(x). With polynomial costs, its variational inequality has the same solutions."""
@@ -78,6 +83,11 @@ class ProfitLost(BaseBifunction):
         totals = firms.total(x)
         revenue = market.intercept - market.slope * (np.add.reduce(totals) + totals)
         return market.linear_cost + 2 * market.quadratic_cost * x - revenue.take(firms.index)
+
+    def _step(self, box: Region, at: Vector, center: Vector, step: float) -> Minimizer:
+        y = self._prox(box, at, center, step)
+        # A unit off its bounds has a marginal cost and revenue that are at most the intercept.
+        return Minimizer(y, 16 * EPS * (largest(y) + step * abs(self._market.intercept) / 4))
 
     def _prox(self, box: Region, at: Vector, center: Vector, step: float) -> Vector:
         """The units of a firm are coupled by one number, t = 2 · step · slope · D.

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from kyfan._arrays import Vector, as_number, as_vector
 from kyfan.bifunctions import BaseBifunction, Operator
-from kyfan.certificate import certify
 from kyfan.errors import InputError, NotApplicableError
 from kyfan.files.text import quoted
 from kyfan.market.bifunction import ProfitLost
@@ -64,7 +63,7 @@ class Cournot(Market):
     ) -> "MarketResult":
         """Find the equilibrium, and certify it.
 
-        With no `method` the answer is exact to rounding, and takes two sorts and no iteration.
+        With no `method` the answer is exact to rounding, and comes from sorting the costs.
         Otherwise that method runs on `problem()`, with any other `options` of `kyfan.solve`.
         A method for variational inequalities gets the equivalent one.
         """
@@ -75,7 +74,7 @@ class Cournot(Market):
         tol, began = as_number("tol", tol, ends="[)"), perf_counter()
         x = cournot_outputs(self)
         seconds, problem = perf_counter() - began, self.problem()
-        certificate = certify(problem, x)
+        certificate = ProfitLost(self).certificate(x)
         if certificate.residual <= tol:
             status, message = Status.SOLVED, f"Solved exactly, with {certificate}."
         else:

@@ -1,58 +1,63 @@
-"""Bracket the equilibrium price, which settles most units of a large market without a sort."""
+"""Guess which units of a large market are idle or full, sort the rest, and check the guess."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kyfan._arrays import Vector
+from kyfan._arrays import Vector, is_any, largest
 from kyfan.market.curves import equilibrium_outputs
-from kyfan.market.units import Index, Ownership
+from kyfan.market.units import Ownership
 
 #: With fewer units the sort is as quick as the screening.
-MANY = 800
+MANY = 700
+#: Every unit is sorted after this many wrong guesses, or if a guess leaves half of them open.
+GUESSES = 3
 _BINS = 256
-_EDGES = np.arange(_BINS + 3.0)
+_EDGES = np.arange(_BINS + 1.0)
 
 
 def screened_outputs(
     firms: Ownership, cost: Vector, curvature: Vector, room: Vector, price: float, slope: float
 ) -> Vector:
-    """Return `equilibrium_outputs`, but sort only the units that may be neither idle nor full."""
+    """Return `equilibrium_outputs`, but sort only the units near their firm's marginal revenue."""
     lowest = float(cost[cost.argmin()])
     if len(cost) < MANY or price - lowest <= 1e-9 * abs(price) + 1e-100:  # Too narrow for bins.
         return equilibrium_outputs(firms, cost, curvature, room, price, slope)
-    running, full = _settled(firms, cost - lowest, curvature, room, price - lowest, slope)
-    outputs = np.where(full, room, 0.0)
-    if (rest := (running > full).nonzero()[0]).size:
-        owners, settled = firms.index[rest], slope * firms.total(outputs)
-        places = np.add.accumulate(np.sign(np.bincount(owners))) - 1
-        blocks = cost[rest] + settled[owners], curvature[rest], room[rest]
+    room = np.minimum(room, 2 * (price - lowest) / slope)  # Not half of that can be sold.
+    end = cost + curvature * room
+    revenue, margin = _guess(firms, (cost + end) * 0.5 - lowest, room, price - lowest, slope)
+    idle, full = cost > revenue + (lowest + margin), end < revenue + (lowest - margin)
+    for _ in range(GUESSES):
+        if 2 * (rest := (idle == full).nonzero()[0]).size > len(cost):
+            break
+        outputs = room * full
+        settled = slope * firms.total(outputs)
         left = price - float(np.add.reduce(settled))
-        outputs[rest] = equilibrium_outputs(Ownership(places[owners]), *blocks, left, slope)
-    return outputs
+        if rest.size:
+            owners = firms.index[rest]
+            places = np.add.accumulate(np.sign(np.bincount(owners))) - 1
+            blocks = cost[rest] + settled[owners], curvature[rest], room[rest]
+            outputs[rest] = taken = equilibrium_outputs(
+                Ownership(places[owners]), *blocks, left, slope
+            )
+            settled += slope * np.bincount(owners, taken, len(settled))
+        revenue = (price - float(np.add.reduce(settled)) - settled).take(firms.index)
+        if not is_any(idle & (cost < revenue) | full & (end > revenue)):
+            return outputs
+        idle, full = idle & (cost > revenue + margin), full & (end < revenue - margin)
+    return equilibrium_outputs(firms, cost, curvature, room, price, slope)
 
 
-def _settled(
-    firms: Ownership, cost: Vector, curvature: Vector, room: Vector, price: float, slope: float
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Return the units that may run, and those that are certainly full. The least cost is 0.
+def _guess(
+    firms: Ownership, middle: Vector, room: Vector, price: float, slope: float
+) -> tuple[Vector, float]:
+    """Return the marginal revenue of each unit's firm, roughly, and by how much that may miss.
 
-    A unit is idle at any price below its cost. It is full at any price above its cost when full
-    plus slope · its firm's capacity. So two histograms bound the supply at every price.
+    A histogram gives the competitive price if each unit were full from its `middle` cost on, which
+    is at least 0. A firm's marginal revenue lies below the average by slope · its extra output.
     """
     width = price / _BINS
-    room = np.minimum(room, price / slope)  # No more can be sold at a profit.
-
-    def bins(prices: Vector) -> Index:
-        return np.minimum(prices * (1 / width), _BINS + 2.0).astype(np.intp)
-
-    starts, capacities = bins(cost), slope * np.bincount(firms.index, room)
-    fills = bins(cost + curvature * room + capacities.take(firms.index))
-
-    def crossing(steps: Index) -> int:
-        """The first bin at whose lower edge the units up to that bin would exceed demand."""
-        supply = np.add.accumulate(np.bincount(steps, room, _BINS + 3))
-        return int((_EDGES + supply * (slope / width)).searchsorted(_BINS))
-
-    # The price is above the edge crossing(starts) − 1, and at most the edge crossing(fills) + 1.
-    # One more bin on either side covers rounding.
-    return starts <= crossing(fills) + 2, fills < crossing(starts) - 2
+    bins = np.minimum(middle * (1 / width), float(_BINS)).astype(np.intp)
+    supply = np.add.accumulate(np.bincount(bins, room, _BINS + 1))
+    last = int((_EDGES + supply * (slope / width)).searchsorted(_BINS))
+    wedge = slope * np.bincount(firms.index, room * (bins <= last))
+    level = (last + 0.5) * width + float(np.add.reduce(wedge)) / len(wedge)
+    return (level - wedge).take(firms.index), width + largest(wedge) / 4

@@ -66,7 +66,9 @@ class Market:
         self.intercept, self.slope = check_demand(intercept, slope)
         self.firm = _names("firm", firm)
         size = len(self.firm)
-        self.unit = _names("unit", np.arange(1, size + 1) if unit is None else unit, size)
+        self.unit = (
+            _read_only(np.arange(1, size + 1)) if unit is None else _names("unit", unit, size)
+        )
         values = _unit_values(
             self.unit,
             min_output=min_output,
@@ -108,7 +110,11 @@ def _names(argument: str, values: ArrayLike, size: int | None = None) -> NDArray
         for index, name in enumerate(array.tolist()):
             if not isinstance(name, str | int | float | np.number) or name != name:
                 raise InputError(f"{argument}[{index}] is {name!r}, which is not a name.")
-    array.flags.writeable = False
+    return _read_only(array)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
     return array
 
 
@@ -155,11 +161,10 @@ def _unit_values(units: NDArray[Any], **arguments: ArrayLike) -> dict[str, Vecto
 def _vector(name: str, values: ArrayLike, size: int) -> Vector:
     array = as_array(name, values, ndim=1, infinite=True)
     if not array.ndim:
-        array = array.repeat(size)
+        array = np.zeros(size) + array
     if len(array) != size:
         raise InputError(f"{name} has {len(array)} entries, but firm has {size}.")
-    array.flags.writeable = False
-    return array
+    return _read_only(array)
 
 
 def _cost_points(
@@ -173,8 +178,8 @@ def _cost_points(
     tables: list[Vector | None] = [None] * len(units)
     for index, points in enumerate(given):
         if points is not None:
-            tables[index] = table = as_array(f"cost_points[{index}]", points, ndim=2, infinite=True)
-            table.flags.writeable = False
+            table = as_array(f"cost_points[{index}]", points, ndim=2, infinite=True)
+            tables[index] = _read_only(table)
             if fault := _fault_in_points(table):
                 raise _unit_error(units, "cost_points", index, fault)
     return None if all(table is None for table in tables) else tuple(tables)
