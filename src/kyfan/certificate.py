@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,7 +130,7 @@ class Certifier:
         if (slope := self._watched.remembered(x)) is None:
             slope = oracle.slope(x)
         distance = largest(x - oracle.region.clip(x - slope))
-        error = 8 * EPS * (float(x.dot(x)) ** 0.5 + distance)
+        error = 8 * EPS * (sqrt(x.dot(x)) + distance)
         if distance > self._tol + 2 * error:
             return Reading(Certificate(distance, error, True, False, ROUNDING), False, True)
         return None

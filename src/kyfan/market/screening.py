@@ -58,6 +58,6 @@ def _guess(
     bins = np.minimum(middle * (1 / width), float(_BINS)).astype(np.intp)
     supply = np.add.accumulate(np.bincount(bins, room, _BINS + 1))
     last = int((_EDGES + supply * (slope / width)).searchsorted(_BINS))
-    wedge = slope * np.bincount(firms.index, room * (bins <= last))
+    wedge: Vector = slope * np.bincount(firms.index, room * (bins <= last))
     level = (last + 0.5) * width + float(np.add.reduce(wedge)) / len(wedge)
     return (level - wedge).take(firms.index), width + largest(wedge) / 4

@@ -91,7 +91,9 @@ class Newton(Method):
             x = system.variables(point.z)[: run.size]
             if system.has_differenced:
                 run.derivatives.jacobians.add(DIFFERENCES)
-            if x.dot(x) < far * far or largest(x) < (FAR * far if point is search.best else far):
+            if point.square < far * far or largest(x) < (
+                FAR * far if point is search.best else far
+            ):
                 last = point
                 yield Iterate(x, {"stage": search.stage})
         if last is not search.best:

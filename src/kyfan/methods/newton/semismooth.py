@@ -39,7 +39,7 @@ def active_set(system: System, point: Point) -> Iterator[Point]:
         if trial.residual == point.residual and (trial.z == point.z).all():
             return
         # A leap that does not pay at once runs along a singular direction.
-        leap = trial.z.dot(trial.z) > 1e8 * (1 + point.z.dot(point.z))
+        leap = trial.square > 1e8 * (1 + point.square)
         if leap and trial.residual > 1e-3 * point.residual and not large:
             return
         start, point = point, _extended(system, point, trial)
@@ -73,9 +73,8 @@ def _on_its_face(
         if point.residual > EXACT * last.residual:
             matrix = system.derivative(point)
         z = point.z.copy()
-        z[free] = z[free] - solved(block(matrix, free), point.g[free])
-        # A step that is not finite fails this test too.
-        if system.clip(z).tolist() != z.tolist() or (trial := system.at(z)) is None:
+        z[free] -= solved(block(matrix, free), point.g[free])
+        if system.clip(z).tobytes() != z.tobytes() or (trial := system.at(z)) is None:
             break
         if not trial.residual < share * point.residual:
             break

@@ -1,6 +1,7 @@
 """A variational inequality on a polyhedron, as a complementarity problem on a box."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
 
@@ -14,9 +15,10 @@ from kyfan.sets.region import HalfSpaces, Region
 
 
 class Point(NamedTuple):
-    """The unknowns z, the map g at z, the operator's part of g, z − clip(z − g), and its size."""
+    """The unknowns z, ‖z‖², the map g at z, its part from F, z − clip(z − g), and its size."""
 
     z: Vector
+    square: float
     g: Vector
     field: Vector
     moves: Vector
@@ -29,6 +31,12 @@ class Linearisation(NamedTuple):
     matrix: Matrix
     weight: Vector
     unit: Vector
+
+
+@lru_cache(maxsize=4)
+def ones(size: int) -> Vector:
+    """The caller must not change them."""
+    return np.ones(size)
 
 
 class System:
@@ -56,7 +64,7 @@ class System:
             self._constrain(region)
         self.size = len(self.lower)
         #: Complementarity problems have no upper bound, which halves the work of `natural`.
-        self._is_capped = is_any(self.upper < np.inf)
+        self._is_capped = is_any(np.isfinite(self.upper))
         self._last: tuple[Point, Matrix, Linearisation] | None = None
         self._known: tuple[Point, Matrix | None] | None = None
         #: Why F was undefined, the first time that it was.
@@ -101,14 +109,14 @@ class System:
 
     def at(self, z: Vector) -> Point | None:
         """The point z, which lies within the bounds, or None if F is undefined there."""
-        if not isfinite(z.dot(z)) or (field := self.value(z)) is None:
+        if not isfinite(square := float(z.dot(z))) or (field := self.value(z)) is None:
             return None
         g = field
         if self._rows is not None:
             x, multipliers = z[: self.primal], z[self.primal :]
             g = np.concatenate([field + multipliers @ self._rows, self._limits - self._rows @ x])
         residual = largest(moves := self.natural(z, g))
-        return Point(z, g, field, moves, residual) if isfinite(residual) else None
+        return Point(z, square, g, field, moves, residual) if isfinite(residual) else None
 
     def value(self, z: Vector) -> Vector | None:
         """F alone at z, or None if it is undefined there."""
@@ -181,12 +189,12 @@ class System:
     def _scaled(self, point: Point, matrix: Matrix, slopes: Vector) -> Linearisation:
         # A flat row takes its size from the other rows, or from its value.
         reach = 1 + largest(point.z[: self.primal])
-        if np.count_nonzero(slopes) < self.primal:
+        if not slopes[slopes.argmin()]:
             slopes[slopes == 0] = slopes.max() or largest(point.field) / reach or 1.0
         slopes = np.maximum(slopes, np.abs(point.field) * (1e-3 / reach))
         if self._rows is None:
-            return Linearisation(matrix, np.reciprocal(slopes), np.ones(self.size))
+            return Linearisation(matrix, np.reciprocal(slopes), ones(self.size))
         price = np.full(self.size - self.primal, np.exp(np.log(slopes).sum() / self.primal))
         weight = np.concatenate([1 / np.maximum(slopes, price[0] * self._reach), price])
-        unit = np.concatenate([np.ones(self.primal), price])
+        unit = np.concatenate([ones(self.primal), price])
         return Linearisation(bordered(matrix, self._rows), weight, unit)
