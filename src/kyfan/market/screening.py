@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kyfan._arrays import Vector, is_any, largest
+from kyfan._arrays import Vector, is_any
 from kyfan.market.curves import equilibrium_outputs
 from kyfan.market.units import Ownership
 
@@ -58,6 +58,6 @@ def _guess(
     bins = np.minimum(middle * (1 / width), float(_BINS)).astype(np.intp)
     supply = np.add.accumulate(np.bincount(bins, room, _BINS + 1))
     last = int((_EDGES + supply * (slope / width)).searchsorted(_BINS))
-    wedge: Vector = slope * np.bincount(firms.index, room * (bins <= last))
+    wedge = slope * np.bincount(firms.index, room * (bins <= last))
     level = (last + 0.5) * width + float(np.add.reduce(wedge)) / len(wedge)
-    return (level - wedge).take(firms.index), width + largest(wedge) / 4
+    return (level - wedge).take(firms.index), width + float(wedge[wedge.argmax()]) / 4
