@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import kyfan as kf
+from kyfan.run import Run
 from kyfan.tracing.checked import record
 from kyfan.tracing.degree import is_quadratic
 
@@ -62,3 +63,53 @@ def test_a_record_that_misses_a_second_valley_does_not_excuse_the_scan():
 
     game = kf.Game([cost], gradients=[lambda x: 2 * x])
     assert kf.certify(game, [0.0]).stationary_only
+
+
+@pytest.mark.parametrize(
+    ("cost", "is_proved"),
+    [
+        (lambda x: x @ x + abs(x[0] - x[1]), True),
+        (lambda x: [1, 2] @ np.clip(x[0] - np.array([-5, 1]), 0, [6, 9]), True),
+        (lambda x: np.maximum(x @ x, x @ x + x[0] - 3), True),
+        (lambda x: x @ x - abs(x[0] - 3), False),
+        (lambda x: [2, 1] @ np.clip(x[0] - np.array([-5, 1]), 0, [6, 9]), False),
+        (lambda x: abs(x[0]) - x[1] ** 2, False),
+        (lambda x: abs(x @ x - 4), False),
+        (lambda x: abs(abs(x[0]) - 1), False),
+        (lambda x: x[1] * abs(x[0] - 3) + x @ x / 9, False),
+        (lambda x: np.minimum(x[0] ** 2, 4), False),
+        (lambda x: x @ x + 5 * (x[0] > 2), False),
+    ],
+)
+def test_a_quadratic_with_kinks_is_proved_convex_only_if_it_is(cost, is_proved):
+    game, x = kf.Game([cost], kf.Box([-5, -5], 5)), np.array([0.3, 0.1])
+    derivatives = Run(game, 2).derivatives
+    assert derivatives.source(game.f) == "traced"
+    assert derivatives.is_proved_convex(game.f, x) is is_proved
+
+
+def random_formula(rng, depth):
+    if not depth:
+        a, b = rng.integers(-2, 3, 3), rng.integers(-2, 3)
+        return rng.choice([f"(x @ {a.tolist()} + {b})", f"x[{rng.integers(3)}]", f"({b})"])
+    a, b = (random_formula(rng, rng.integers(depth)) for _ in range(2))
+    forms = "({} + {})", "({} - {})", "({} * {})", "np.maximum({}, {})", "np.minimum({}, {})"
+    return rng.choice([*forms, "abs({})", "({}) ** 2", "np.clip({}, -1, 1)"]).format(a, b)
+
+
+def test_no_random_cost_that_is_proved_convex_bulges_anywhere(count=200):
+    rng, proved = np.random.default_rng(0), 0
+    for _ in range(count):
+        text = " + ".join(random_formula(rng, 3) for _ in range(2))
+        cost = eval(f"lambda x: {text} + 0 * x[0]")
+        game = kf.Game([cost, lambda x: x[2] ** 2], [kf.Box([-3, 0], 3), kf.Box(-3, 3)])
+        x, derivatives = rng.uniform([-3, 0, -3], 3), Run(game, 3).derivatives
+        with np.errstate(all="ignore"):
+            if derivatives.source(game.f) != "traced" or not derivatives.is_proved_convex(
+                game.f, x
+            ):
+                continue
+        proved += 1
+        for y, z in rng.uniform([-3, 0, x[2]], [3, 3, x[2]], (40, 2, 3)):
+            assert cost((y + z) / 2) <= (cost(y) + cost(z)) / 2 + 1e-9, text
+    assert count / 10 < proved < count / 2

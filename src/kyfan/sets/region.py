@@ -162,6 +162,11 @@ class Region:
         below = at_lower & ((target < y - margin) | at_upper)
         return ~(below | (at_upper & (target > y + margin)))
 
+    def within(self, lower: Vector, upper: Vector) -> "Region":
+        """The same with other bounds."""
+        rows = self.A_ub, self.b_ub, self.A_eq, self.b_eq
+        return Region(lower, upper, *rows, self.quadrics, self.symbolic, self.projected)
+
     def cut(self, cuts: HalfSpaces | None) -> "Region":
         if cuts is None:
             return self

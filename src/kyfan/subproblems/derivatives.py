@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kyfan._arrays import Matrix, Vector, is_semidefinite
+from kyfan._arrays import Matrix, Vector
 from kyfan.bifunctions import BaseBifunction, Operator
 from kyfan.errors import SubproblemError
 from kyfan.sets.region import Region
 from kyfan.tracing import Trace, Untraced, points_near, trace
+from kyfan.tracing.bends import bends_up
 from kyfan.tracing.checked import MISMATCH, REFUSED, record, scattered, value_of
 from kyfan.tracing.costs import Cost, Costs
 from kyfan.tracing.degree import is_quadratic
@@ -122,28 +122,24 @@ class Derivatives:
         """The graphs made so far that have kinks."""
         return [graph for graph in self._graphs.values() if graph and graph.count]
 
-    def is_quadratic(self, term: BaseBifunction) -> bool:
+    def is_quadratic(self, term: BaseBifunction, *, kinks: bool = False) -> bool:
         """Whether the term has been recorded, and is a quadratic in y by its records."""
         costs, n = self._costs_of(term), self._region.size
         tapes = ((self._tapes.get(id(cost)), cost) for cost in costs)
-        return bool(costs) and all(tape and is_quadratic(tape, cost.own(n)) for tape, cost in tapes)
+        return bool(costs) and all(
+            tape and is_quadratic(tape, cost.own(n), kinks=kinks) for tape, cost in tapes
+        )
 
     def is_proved_convex(self, term: BaseBifunction, x: Vector) -> bool:
-        """Whether the term's gradient is traced, and it is a quadratic that nowhere bends down.
+        """Whether the term's gradient is traced, and its trace proves it convex in y.
 
         A large Hessian is not compiled for this alone.
         """
         is_cheap = x.size <= FEW or TRACED in self.jacobians
-        if term.has_subgradient or not (is_cheap and self.is_quadratic(term)):
+        if term.has_subgradient or not (is_cheap and self.is_quadratic(term, kinks=True)):
             return False
         graph, rest = self._split(term, x)
-        if graph is None or rest or not (state := graph.at(x, x)).is_finite or state.is_limit:
-            return False
-        try:
-            hessian = graph.curvature(state)[0]
-        except SubproblemError:
-            return False
-        return isfinite((sizes := abs(hessian)).sum()) and is_semidefinite(hessian, sizes)
+        return graph is not None and not rest and bends_up(graph, x)
 
     def hold_at(self, x: Vector) -> bool:
         """Whether each traced cost still does at x what its graph does. If not, all are dropped."""

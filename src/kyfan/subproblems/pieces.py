@@ -85,7 +85,7 @@ class Piece:
         np.maximum.at(lower, variable[is_below], self._edges[is_below])
         np.minimum.at(upper, variable[~is_below], self._edges[~is_below])
         lower = np.minimum(lower, region.upper)
-        self.region = replace(region, lower=lower, upper=np.maximum(upper, lower))
+        self.region = region.within(lower, np.maximum(upper, lower))
         if self._oblique.size:
             rows = scale_rows(-sides[self._oblique], planes.normals[self._oblique])
             limits = rows @ y + (sides * offsets)[self._oblique]

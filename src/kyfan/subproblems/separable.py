@@ -1,7 +1,6 @@
 """Minimise ½ yᵀHy − bᵀy + Σ hᵢ(yᵢ) for a diagonal H, one variable at a time and to the last bit."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -49,11 +48,7 @@ class SeparableProgram:
                 return Minimizer(y, largest(blur))
             # A variable at a kink stays there, as if on a bound. Moving it is the last resort.
             is_kinked = self._rise(y, blur) > STEEP * H * blur
-            pinned = replace(
-                region,
-                lower=np.where(is_kinked, y, region.lower),
-                upper=np.where(is_kinked, y, region.upper),
-            )
+            pinned = region.within(*np.where(is_kinked, y, (region.lower, region.upper)))
             found = self._bounded(pinned, y, multipliers, blur)
             if found.error > goal.tol and is_kinked.any():
                 found = min(

@@ -150,19 +150,26 @@ class Walk:
 
     def _shortened(self, before: Model, y: Vector) -> Model:
         """The model at y, or nearer the last point if the cost is undefined or higher at y."""
-        start, (at, _, H, b, step, _) = before.planes.y, self._task
+        start, (_, _, H, b, step, _) = before.planes.y, self._task
         for attempt in range(30):
             with suppress(SubproblemError):
                 model, move = self._model(y, None if attempt else before.state.weights), y - start
                 # Close to the minimum, values no longer tell which point is better.
                 if largest(move) <= 1e-4 * (1 + largest(y)):
                     return model
-                old, new = (self._costs.at(at, point).values.sum() for point in (start, y))
+                old, new = self._value(before), self._value(model)
                 rise = (times(H, start + move / 2) - b) @ move + step * (new - old)
                 if rise <= 100 * EPS * step * abs(old):
                     return model
             y = (start + y) / 2
         raise SubproblemError("No step lowers the cost.")
+
+    def _value(self, model: Model) -> float:
+        """The costs at the model's point, which are those of its piece if it lies well in that."""
+        state, costs = model.state, self._costs
+        if not costs.is_flat or is_any(costs.is_compared) or is_any(model.misses > TOUCHING):
+            state = costs.at(self._task.at, model.planes.y)
+        return float(np.add.reduce(state.values))
 
     def _weighted(
         self, model: Model, forces: Vector, stiffness: Vector

@@ -1,10 +1,12 @@
-"""Kinks at which a traced cost bends down or jumps. No subgradient speaks for both their sides."""
+"""Where a traced cost bends down or jumps. No subgradient speaks for both sides of such a kink."""
 
 from collections.abc import Iterator
+from math import isfinite
 
 import numpy as np
 
-from kyfan._arrays import Matrix, Vector, dense, largest
+from kyfan._arrays import Matrix, Vector, dense, is_any, is_semidefinite, largest
+from kyfan.errors import SubproblemError
 from kyfan.sets.region import Region
 from kyfan.tracing.costs import Costs, State
 
@@ -14,14 +16,35 @@ NEAR = 1e-7
 VISITS = 20
 
 
+def bends_up(costs: Costs, x: Vector) -> bool:
+    """Whether costs that are quadratics plus kinks are convex in y, within the bounds.
+
+    If the kinks lie on planes, all pieces have one Hessian, and each kink one rise in slope.
+    """
+    if (costs.count and not costs.is_flat) or not (state := costs.at(x, x)).is_finite:
+        return False
+    try:
+        hessian, bends = costs.curvature(state)
+    except SubproblemError:
+        return False
+    if costs.count and not ((costs.normals(state)[0] * bends.T).sum(axis=1) >= 0).all():
+        return False
+    return isfinite((sizes := abs(hessian)).sum()) and is_semidefinite(hessian, sizes)
+
+
+def kinks_near(costs: Costs, state: State, x: Vector, reach: float) -> np.ndarray:
+    """Which kinks pass within `reach` of the state's point x, relative to its size."""
+    room = reach * (abs(costs.normals(state)[0]) @ (1 + np.abs(x)))
+    return (np.abs(state.switches) <= room) & (room > 0)
+
+
 def fall_at(costs: Costs, x: Vector, region: Region) -> float:
     """How much the slope falls across the kinks that x is on, or the value jumps."""
     state = costs.at(x, x)
+    if not is_any(is_near := kinks_near(costs, state, x, NEAR)):
+        return 0.0
     normals = costs.normals(state)[0]
     squares = (normals * normals).sum(axis=1)
-    is_near = (np.abs(state.switches) <= NEAR * (abs(normals) @ (1 + np.abs(x)))) & (squares > 0)
-    if not is_near.any():
-        return 0.0
     index = np.flatnonzero(is_near)
     y = region.clip(x - (state.switches / squares)[index] @ normals[index])
     state = costs.at(x, y, np.where(is_near, 0.5, np.nan))

@@ -80,8 +80,7 @@ class Costs:
         self._graph = graph = Lifted(steps)
         self._is_small = graph.size * max(graph.size, n) <= DENSE
         self._count = graph.size - len(graph.owners)
-        self._of_x, self._of_y, self._is_own = self._inputs(steps, n)
-        self._own = self._is_own.nonzero()[0]
+        self._of_x, self._of_y, self._own = self._inputs(steps, n)
         self._to_y = self._of_y[self._own].T
         self._last = np.zeros(len(graph.owners))
         #: Whether a switch depends on another kink, as in the maximum of three.
@@ -115,10 +114,10 @@ class Costs:
 
     def curvature(self, state: State, *, with_x: bool = False) -> tuple[Matrix, Matrix]:
         """The derivatives of the gradient by y, or by x and y together, and by the weights."""
-        hessian = self._stored(self._graph.hessian(state.v), self._is_own)
+        hessian = self._stored(self._graph.hessian(state.v))
         if not self._is_small:
             self._require_room(hessian)
-        rows = self._of_y.T @ hessian
+        rows = self._to_y @ hessian[self._own]
         by_point = rows @ (self._of_y + self._of_x if with_x else self._of_y)
         return by_point, rows @ self._of_weights
 
@@ -194,7 +193,7 @@ class Costs:
                     count += size
         rows, columns, entries, is_own = map(np.concatenate, zip(*parts, strict=True))
         W, V = (self._matrix(rows[k], columns[k], entries[k], n) for k in (~is_own, is_own))
-        return W, V, np.bincount(rows[is_own], minlength=self._graph.size) > 0
+        return W, V, np.bincount(rows[is_own]).nonzero()[0]
 
     def _matrix(self, rows: np.ndarray, columns: np.ndarray, entries: Vector, width: int) -> Matrix:
         if self._is_small:
@@ -205,10 +204,10 @@ class Costs:
 
         return sparse.csr_array((entries, (rows, columns)), shape=(self._graph.size, width))
 
-    def _stored(self, matrix: Matrix, kept: np.ndarray | None = None) -> Matrix:
-        """The matrix in the form that W and V have, with zeros in the rows that are not kept."""
+    def _stored(self, matrix: Matrix) -> Matrix:
+        """The matrix in the form that W and V have."""
         if self._is_small:
-            return matrix if kept is None else np.where(kept[:, None], matrix, 0.0)
+            return matrix
         from scipy import sparse
 
         return sparse.csr_array(matrix)

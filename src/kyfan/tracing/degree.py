@@ -1,4 +1,4 @@
-"""Whether a tape is a quadratic in some of its variables, so that it curves alike everywhere."""
+"""Whether a tape is a quadratic in some of its variables, perhaps with kinks added to it."""
 
 from math import inf
 
@@ -8,10 +8,14 @@ from kyfan.tracing.tape import Tape
 
 #: Steps whose degree is the highest of their inputs'.
 LINEAR = frozenset(("add", "subtract", "negative", "pick", "join", "sum", "linear"))
+KINKS = frozenset(("absolute", "maximum", "minimum"))
 
 
-def is_quadratic(tape: Tape, own: range) -> bool:
-    """Judged by whole steps, so a quadratic may be missed. Nothing else is taken for one."""
+def is_quadratic(tape: Tape, own: range, *, kinks: bool = False) -> bool:
+    """Judged by whole steps, so a quadratic may be missed. Nothing else is taken for one.
+
+    Any `kinks` count as of degree 2, so they may be scaled and added, and no more.
+    """
     degrees = [1.0]
     for operation, inputs, data in tape.steps[1:]:
         of = [degrees[i] for i in inputs]
@@ -21,6 +25,8 @@ def is_quadratic(tape: Tape, own: range) -> bool:
             degree = float(any(place in own for place in data[0].tolist()))
         elif operation in LINEAR:
             degree = max(of)
+        elif kinks and operation in KINKS:
+            degree = max(2.0, *of)
         elif operation in ("multiply", "matmul"):
             degree = sum(of)
         elif operation == "divide" and not of[1]:

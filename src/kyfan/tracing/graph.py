@@ -68,10 +68,10 @@ class Compiled:
 
 
 class Jacobian:
-    """The derivative of a column of expressions in the first of `inputs`."""
+    """The derivative of a column of expressions in the first of `inputs`, with CasADi's options."""
 
-    def __init__(self, inputs: list[Any], column: Any, *, symmetric: bool = False) -> None:
-        self._inputs, self._column, self._is_symmetric = inputs, column, symmetric
+    def __init__(self, inputs: list[Any], column: Any, **options: bool) -> None:
+        self._inputs, self._column, self._options = inputs, column, options
         self._shape = column.numel(), inputs[0].numel()
         self._is_dense: bool | None = None
 
@@ -95,8 +95,8 @@ class Jacobian:
     @cached_property
     def _grouped(self) -> tuple[Compiled, np.ndarray, np.ndarray]:
         x, (m, n), order = self._inputs[0], self._shape, np.arange(self._shape[0])
-        if self._is_symmetric or m * n <= DENSE or not (long := self._long_rows()).size:
-            matrix = ca.jacobian(self._column, x, {"symmetric": self._is_symmetric})
+        if self._options or m * n <= DENSE or not (long := self._long_rows()).size:
+            matrix = ca.jacobian(self._column, x, self._options)
         else:
             order = np.append(short := np.delete(order, long), long)
             parts = (short, "allow_reverse"), (long, "allow_forward")

@@ -12,14 +12,17 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from kyfan._arrays import Vector
+from kyfan._arrays import Matrix, Vector
 from kyfan._clock import seconds_left
 from kyfan.tracing.graph import Compiled, Jacobian, constant, entrywise, filled, node, stacked
 from kyfan.tracing.tape import Step
 
+#: Up to this many inputs, one function for all second derivatives is compiled sooner than two.
+FEW = 50
 #: CasADi takes longer to convert a Python number than to add a node.
 ONE, TWO = ca.MX(1.0), ca.MX(2.0)
-plus, minus, times = map(entrywise, ("add", "subtract", "multiply"))
+ARITHMETIC = {name: entrywise(name) for name in ("add", "subtract", "multiply")}
+plus, minus, times = ARITHMETIC.values()
 
 
 class Lifted:
@@ -38,7 +41,9 @@ class Lifted:
             nodes: dict[int, Any] = {}
             for k, (operation, inputs, data) in steps.items():
                 seconds_left()
-                if operation == "where" and steps[inputs[0]][0] == "constant":
+                if operation in ARITHMETIC:
+                    nodes[k] = ARITHMETIC[operation](nodes[inputs[0]], nodes[inputs[1]])
+                elif operation == "where" and steps[inputs[0]][0] == "constant":
                     nodes[k] = node(operation, [nodes[i] for i in inputs], data)
                 else:
                     nodes[k] = self._node(operation, [nodes[i] for i in inputs], data)
@@ -57,13 +62,24 @@ class Lifted:
         values, (first, second) = self._values(v), self._edges
         return values[:first], values[first:second], values[second:]
 
+    def hessian(self, v: Vector) -> Matrix:
+        return self._both(v)[: self.size] if self.size <= FEW else self._hessian(v)
+
+    def normals(self, v: Vector) -> Matrix:
+        """The derivative of the switches."""
+        return self._both(v)[self.size :] if self.size <= FEW else self._normals(v)
+
     @cached_property
-    def hessian(self) -> Jacobian:
+    def _both(self) -> Jacobian:
+        """Forward passes keep an infinite second derivative out of the normals."""
+        return Jacobian([self._v], stacked([self._slopes, *self._switches]), allow_reverse=False)
+
+    @cached_property
+    def _hessian(self) -> Jacobian:
         return Jacobian([self._v], self._slopes, symmetric=True)
 
     @cached_property
-    def normals(self) -> Jacobian:
-        """The derivative of the switches."""
+    def _normals(self) -> Jacobian:
         return Jacobian([self._v], stacked(self._switches))
 
     def _node(self, operation: str, inputs: list[Any], data: tuple[Any, ...]) -> Any:

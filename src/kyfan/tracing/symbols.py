@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import add, mul, sub, truediv
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from kyfan._arrays import is_sparse
+from kyfan._calls import FLOAT
 from kyfan.tracing.tape import Tape
 
 #: For a numpy function's name: (tape, its result, its arguments) -> the step that computes it.
@@ -18,7 +20,13 @@ SHAPE_ONLY = {"shape", "ndim", "size", "result_type", "iscomplexobj", "isrealobj
 #: Functions that may make whole numbers of a comparison, as `where(x > 0, 1, 0)` does.
 WHOLE = {"where", "multiply", "add", "subtract"}
 #: Most of a function's steps are these.
-ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power}
+ARITHMETIC: dict[Any, Callable[[Any, Any], Any]] = {
+    np.add: add,
+    np.subtract: sub,
+    np.multiply: mul,
+    np.divide: truediv,
+    np.power: np.power,
+}
 NUMBERS = (int, float, np.float64)
 
 
@@ -33,12 +41,9 @@ class Symbol(NDArrayOperatorsMixin):
         self.tape, self.step, self.value = tape, step, value
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        if ufunc in ARITHMETIC and method == "__call__" and not options and self._fits(*inputs):
-            a, b, tape = *inputs, self.tape
-            value = ufunc(getattr(a, "value", a), getattr(b, "value", b))
-            return Symbol(
-                tape, tape.write(ufunc.__name__, step_of(tape, a), step_of(tape, b)), value
-            )
+        is_simple = ufunc in ARITHMETIC and method == "__call__" and not options
+        if is_simple and (found := self._arithmetic(ufunc, *inputs)) is not None:
+            return found
         name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
         if (out := options.pop("out", None)) is None:
             return apply(name, getattr(ufunc, method), *inputs, **options)
@@ -66,7 +71,7 @@ class Symbol(NDArrayOperatorsMixin):
         return np.fromiter(self.ravel(), object).reshape(self.shape)
 
     def __getitem__(self, key: Any) -> Any:
-        if type(key) in (int, slice) and self.value.ndim == 1 and self._fits():
+        if type(key) in (int, slice) and self.value.ndim == 1 and self._is_live:
             value, places = self.value[key], np.arange(self.value.size)[key].reshape(-1)
             return Symbol(self.tape, self.tape.write("pick", self.step, data=(places,)), value)
         return apply("getitem", lambda array, key: array[key], self, key)
@@ -88,6 +93,8 @@ class Symbol(NDArrayOperatorsMixin):
         return self.__rmatmul__(other) if is_matrix else np.multiply(other, self)
 
     def sum(self, *args: Any, **options: Any) -> Any:
+        if not (args or options) and self._is_live:
+            return Symbol(self.tape, self.tape.write("sum", self.step), self.value.sum())
         return apply("sum", lambda array, *p, **k: array.sum(*p, **k), self, *args, **options)
 
     def __len__(self) -> int:
@@ -144,16 +151,26 @@ class Symbol(NDArrayOperatorsMixin):
         self.tape.spoil(f"uses .{name}")
         return found
 
-    def _fits(self, *operands: Any) -> bool:
-        """Whether these are numbers, or symbols just like this one. Then no rule is needed."""
-        for one in operands:
-            if type(one) not in NUMBERS and not (
-                type(one) is Symbol
-                and one.tape is self.tape
-                and one.value.shape == self.value.shape
-            ):
-                return False
-        return self.tape.is_open and self.value.dtype == float
+    @property
+    def _is_live(self) -> bool:
+        """Whether it holds real numbers, on a tape that is still recording."""
+        return self.tape.is_open and self.value.dtype is FLOAT
+
+    def _arithmetic(self, ufunc: Any, a: Any, b: Any) -> "Symbol | None":
+        """The commonest step, with a number or with a symbol of this shape, which needs no rule."""
+        tape, other = self.tape, b if a is self else a
+        if not self._is_live:
+            return None
+        if type(other) in NUMBERS:
+            step, value = tape.number(other), other
+        elif type(other) is Symbol and other.tape is tape and other.value.shape == self.value.shape:
+            step, value = other.step, other.value
+        else:
+            return None
+        name, operation = ufunc.__name__, ARITHMETIC[ufunc]
+        if a is self:
+            return Symbol(tape, tape.write(name, self.step, step), operation(self.value, value))
+        return Symbol(tape, tape.write(name, step, self.step), operation(value, self.value))
 
     def _given_up(self, reason: str) -> Any:
         self.tape.spoil(reason)
@@ -217,7 +234,7 @@ def step_of(tape: Tape, given: Any) -> int:
     if isinstance(given, Symbol) and given.tape is tape:
         return given.step
     if type(given) in NUMBERS:
-        return tape.write("constant", data=(np.array([given], float),))
+        return tape.number(given)
     tapes: list[Tape] = []
     value = plain(given, tapes)
     if tape not in tapes:

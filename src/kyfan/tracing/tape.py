@@ -1,6 +1,7 @@
 """The operations of one call of a function, each on a whole vector."""
 
 from hashlib import blake2b
+from struct import pack
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,14 @@ class Tape:
             self.steps.append((operation, inputs, data and tuple(map(np.array, data))))
             if step >= LONGEST:
                 self.spoil(f"takes over {LONGEST:,} operations")
+        return step
+
+    def number(self, value: float) -> int:
+        """A constant of one entry, as `write` would record it but sooner."""
+        if (
+            step := self._known.setdefault(("constant", (), pack("d", value)), len(self.steps))
+        ) == len(self.steps):
+            self.steps.append(("constant", (), (np.array([value], float),)))
         return step
 
     def spoil(self, reason: str) -> None:

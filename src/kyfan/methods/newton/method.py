@@ -66,7 +66,7 @@ class Newton(Method):
         if not run.oracle.rest:
             return (yield from steps)
         try:
-            # A trace would triple the time of the smallest problems, so cheap steps come first.
+            # A trace would double the time of the smallest problems, so cheap steps come first.
             while run.derivatives.waits(run.oracle.rest):
                 yield (iterate := next(steps))
                 if iterate.info["stage"] not in ("start", "active set"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kyfan._arrays import EPS, Matrix, Vector, largest, scale_rows
+from kyfan._arrays import EPS, Matrix, Vector, is_any, largest, scale_rows
 from kyfan.errors import EmptySetError, NonFiniteError
 from kyfan.models._games.coupling import Coupling, Tangent
 from kyfan.run import Run
@@ -10,6 +10,7 @@ from kyfan.sets.accuracy.minimizer import Goal, Minimizer
 from kyfan.sets.base import ConstrainedSet
 from kyfan.sets.projection import Program
 from kyfan.sets.region import HalfSpaces, Region
+from kyfan.tracing.bends import NEAR, kinks_near
 
 #: Newton's method for a feasible point halves its distance at worst, unless the root is very flat.
 RESTORATIONS = 60
@@ -84,10 +85,17 @@ class Linearised:
         step = step._replace(error=step.error + oracle.differences_error(oracle.rest, x, x))
         if self._length(step) <= goal.tol or not oracle.is_convex:
             return step
-        if goal.rough and not run.derivatives.kinked(oracle.rest):
+        if goal.rough and not self._is_on_a_kink():
             return step
         # At a kink, one subgradient may show a step that the cost itself does not.
         return min(step, run.prox(over=_Given(region)).solve(x, x, 1.0, goal), key=self._length)
+
+    def _is_on_a_kink(self) -> bool:
+        """Whether x may be a solution, although the slope of one piece of a cost denies it."""
+        costs, x = self._run.derivatives.kinked(self._run.oracle.rest), self._x
+        if costs is None or self.violation() > self._tol:
+            return False
+        return is_any(kinks_near(costs, costs.at(x, x), x, max(NEAR, 10 * self._tol)))
 
     def _beside(self, y: Vector, inside: Vector) -> HalfSpaces | None:
         """The tangents beyond any kink at x, of the rows that they show y to break."""
