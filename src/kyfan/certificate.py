@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kyfan._arrays import DENSE_LIMIT, EPS, Vector, largest
-from kyfan._probes import Flaw, find_flaws
+from kyfan._flaws import find_flaws
+from kyfan._probes import Flaw
 from kyfan.bifunctions import Operator
 from kyfan.problem import Problem, checked_point
 from kyfan.run import Run

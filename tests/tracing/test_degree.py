@@ -53,15 +53,16 @@ def test_a_convex_quadratic_is_proved_so_without_spot_checks():
         return (x - 1) @ (x - 1)
 
     assert kf.solve(kf.Game([cost], kf.Box(np.zeros(50)))).success
-    assert len(calls) < 10
+    assert len(calls) < 20
 
 
-def test_a_record_that_misses_a_second_valley_does_not_excuse_the_scan():
+@pytest.mark.parametrize("gradient", [None, lambda x: 2 * x])
+def test_a_record_that_misses_a_second_valley_does_not_excuse_the_scan(gradient):
     def cost(x):
-        dip = 900 * np.exp(-((x[0] - 11) ** 2) / 20) if isinstance(x, np.ndarray) else 0
-        return x[0] ** 2 - dip * (x[0] > 1 if isinstance(x, np.ndarray) else 0)
+        is_far = isinstance(x, np.ndarray) and abs(x[0]) > 2
+        return x[0] ** 2 - (900 * np.exp(-((abs(x[0]) - 11) ** 2) / 20) if is_far else 0)
 
-    game = kf.Game([cost], gradients=[lambda x: 2 * x])
+    game = kf.Game([cost], gradients=[gradient])
     assert kf.certify(game, [0.0]).stationary_only
 
 

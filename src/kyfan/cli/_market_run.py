@@ -9,13 +9,12 @@ from typing import Any
 from kyfan._arrays import as_number
 from kyfan.certificate import certify
 from kyfan.errors import InputError
-from kyfan.files.atomic import replacing
 from kyfan.files.write import SUFFIXES
 from kyfan.market import MarketOutcome, linear_demand, read_market
 from kyfan.market.export import write_json, write_outcome
 from kyfan.market.reader import locate, read_outputs
 
-_PICTURES = (".png", ".pdf", ".svg")
+_PICTURES = (".png", ".pdf", ".svg", ".eps")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,9 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         write_outcome(arguments.output, outcome, verdict)
     if arguments.plot:
-        with replacing(arguments.plot) as scratch, warnings.catch_warnings():
+        from kyfan.plotting import save  # Matplotlib is slow to load.
+
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # It is drawn as a box.
-            outcome.plot().savefig(scratch, dpi=200)
+            save(outcome.plot(), arguments.plot)
     gains = bool(arguments.check) or not verdict["success"]
     if arguments.json:
         write_json(sys.stdout, outcome, verdict, gains=gains)

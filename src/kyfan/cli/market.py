@@ -37,7 +37,7 @@ def register(commands: Any) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print JSON instead of tables")
     add("--output", metavar="FILE", help="write each unit's output as .csv, .tsv, .xlsx or .md")
-    add("--plot", metavar="FILE", help="draw the merit order as .png, .pdf or .svg")
+    add("--plot", metavar="FILE", help="draw the merit order as .png, .pdf, .svg or .eps")
 
     add = parser.add_argument_group("reading").add_argument
     add("--owners", metavar="FILE", help="for a MATPOWER case, a table of firm by unit or bus")

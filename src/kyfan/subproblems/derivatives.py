@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kyfan._arrays import Matrix, Vector
+from kyfan._arrays import Matrix, Vector, is_any
 from kyfan.bifunctions import BaseBifunction, Operator
 from kyfan.errors import SubproblemError
 from kyfan.sets.region import Region
@@ -19,6 +19,8 @@ from kyfan.tracing.tape import Tape
 
 #: Up to this many variables, differences of a known gradient give a Jacobian sooner than a trace.
 FEW = 100
+#: A trace proves nothing unless it matches its function this far from x too, relative to x.
+FAR_REACHES = (3.0, 30.0)
 #: The operations that all the costs of a term may record, beyond those allowed for each.
 SHARED_OPERATIONS, OWN_OPERATIONS = 20_000, 50
 #: With this share of nonzeros, a trace takes as many passes as differences do, and slower ones.
@@ -139,7 +141,9 @@ class Derivatives:
         if term.has_subgradient or not (is_cheap and self.is_quadratic(term, kinks=True)):
             return False
         graph, rest = self._split(term, x)
-        return graph is not None and not rest and bends_up(graph, x)
+        if graph is None or rest or not bends_up(graph, x):
+            return False
+        return not is_any(~graph.agree_near(x, *FAR_REACHES))
 
     def hold_at(self, x: Vector) -> bool:
         """Whether each traced cost still does at x what its graph does. If not, all are dropped."""
