@@ -1,5 +1,6 @@
 """The set on which properties are tested: points all over it, and f wherever it is defined."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,8 @@ Points = Sequence[Vector]
 POOL = 48
 #: A search of an unbounded set stays within this many widths of the anchor.
 REACH = 30
+#: Points that a search compares are at least this share of a typical length apart.
+FINEST = 1e-3
 
 
 class Domain:
@@ -33,6 +36,7 @@ class Domain:
         self.region, self.n, self.samples = region, region.size, samples
         self.f = problem.f
         self.weights = np.ones(self.n) if problem.weights is None else problem.weights
+        self._is_weighted = problem.weights is not None
         self.rng = np.random.default_rng(seed)
         #: The first error that f raised.
         self.error: Exception | None = None
@@ -47,7 +51,7 @@ class Domain:
     def value(self, x: Vector, y: Vector) -> float:
         """f(x, y), or NaN where it is undefined."""
         value = self.attempt(self._oracle.value, x, y)
-        return value if value is not None and np.isfinite(value) else np.nan
+        return value if value is not None and math.isfinite(value) else math.nan
 
     def gradient(self, x: Vector, y: Vector) -> Vector:
         """The partial derivatives of f(x, ·) at y, or NaN where they are undefined."""
@@ -65,7 +69,7 @@ class Domain:
             return None
 
     def norm(self, v: Vector) -> float:
-        return float((self.weights * v) @ v) ** 0.5
+        return float((self.weights * v if self._is_weighted else v).dot(v)) ** 0.5
 
     def project(self, x: Vector) -> Vector:
         return self._program.point(x)
@@ -161,38 +165,56 @@ class Domain:
         """
         sizes = np.minimum(self.widths, 1 + np.abs(x))
         ordinary = self.norm(np.minimum(sizes, 100 * usual(sizes)))
-        return 1e-3 * min(self.scale, 1 + self.norm(x), 10 * ordinary)
+        return FINEST * min(self.scale, 1 + self.norm(x), 10 * ordinary)
+
+    @cached_property
+    def _finest_at_landmarks(self) -> list[float]:
+        return [*map(self.finest, self.landmarks)]
 
     def are_apart(self, x: Vector, y: Vector) -> bool:
         """Whether two points differ by more than `finest`, or by a fair share of some width."""
-        return self.norm(x - y) >= self.finest(y) or bool((abs(x - y) > 0.01 * self.widths).any())
+        distance = self.norm(x - y)
+        return (
+            distance >= FINEST * self.scale  # No `finest` is more, and most pairs end here.
+            or distance >= self.finest(y)
+            or bool((abs(x - y) > 0.01 * self.widths).any())
+        )
 
     def is_near(self, x: Vector) -> bool:
-        return self.is_bounded or bool((np.abs(x - self.anchor) <= REACH * self.widths).all())
+        return self.is_bounded or np.count_nonzero(abs(x - self.anchor) <= self._reach) == self.n
+
+    @cached_property
+    def _reach(self) -> Vector:
+        return REACH * self.widths
+
+    def two_of(self, count: int) -> tuple[int, int]:
+        """Two random indices. numpy is slower to draw them as one array."""
+        return int(self.rng.integers(count)), int(self.rng.integers(count))
 
     def sample(self) -> Vector:
         """A random point: on the boundary, inside, or close to a landmark."""
         rng, kind = self.rng, self.rng.random()
-        x, y = self.pool[rng.integers(len(self.pool), size=2)]
+        i, j = self.two_of(len(self.pool))
+        x, y = self.pool[i], self.pool[j]
         if kind < 0.2:
             return x
         if kind < 0.4:
-            landmark = self.landmarks[rng.integers(len(self.landmarks))]
-            return self.move(landmark, self.step(landmark))
+            k = rng.integers(len(self.landmarks))
+            return self.move(self.landmarks[k], self.step(self._finest_at_landmarks[k]))
         if kind < 0.7 and not self.is_slow:
             return self.project(self.center + self.widths * rng.uniform(-0.6, 0.6, self.n))
         return self.region.clip(x + rng.random() * (y - x))
 
-    def step(self, x: Vector) -> float:
-        """A random length, spread evenly over the decades that a search covers."""
+    def step(self, finest: float) -> float:
+        """A random length, spread evenly over the decades from `finest` to the scale."""
         share = self.rng.random()
-        return float(self.scale**share * self.finest(x) ** (1 - share))
+        return float(self.scale**share * finest ** (1 - share))
 
     def direction(self) -> Vector:
         """A random unit vector. Some move one coordinate, and some trade one for another."""
         way, kind = self.rng.standard_normal(self.n) * self.widths, self.rng.random()
         if kind < 0.4:
-            i, j = self.rng.integers(self.n, size=2)
+            i, j = self.two_of(self.n)
             way, size = np.zeros(self.n), way[i]
             way[j] = -size * (kind < 0.15)
             way[i] = size
@@ -250,7 +272,8 @@ def quietly() -> Iterator[None]:
 
 def usual(sizes: Vector) -> float:
     """The lower median of the positive sizes, which a few huge ones do not move. Else 0."""
-    positive = np.sort(sizes[sizes > 0])
+    positive = sizes[sizes > 0]
+    positive.sort()
     return float(positive[(positive.size - 1) // 2]) if positive.size else 0.0
 
 

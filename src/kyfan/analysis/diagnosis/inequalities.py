@@ -1,5 +1,6 @@
 """The inequalities that define the properties."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -26,7 +27,7 @@ class Inequality(ABC):
         return [points, points[::-1]]
 
     @abstractmethod
-    def slack(self, values: Vector) -> float:
+    def slack(self, values: list[float]) -> float:
         """By how much the inequality is met."""
 
     def spread(self, points: Points) -> float:
@@ -37,15 +38,15 @@ class Inequality(ABC):
         """Whether the points are far enough apart for a search to compare them."""
         return self.domain.are_apart(points[-2], points[-1])
 
-    def values(self, points: Points) -> Vector:
-        return np.array([self.domain.value(*pair) for pair in self.arguments(points)])
+    def values(self, points: Points) -> list[float]:
+        return [self.domain.value(x, y) for x, y in self.arguments(points)]
 
     def ratio(self, points: Points, *, careful: bool = False) -> float:
         """Slack over spread, or infinity where undefined. With care, rounding counts as slack."""
         if not (spread := self.spread(points)):
             return np.inf
         slack = self.slack(self.values(points)) + (self.noise(points) if careful else 0.0)
-        return slack / spread if np.isfinite(slack) else np.inf
+        return slack / spread if math.isfinite(slack) else np.inf
 
     def is_broken(self, points: Points) -> bool:
         """Whether the points violate it by more than rounding could."""
@@ -59,7 +60,7 @@ class Inequality(ABC):
 
     def describe(self, points: Points) -> str:
         """The values, with enough digits to show the breach."""
-        values = self.values(points) + 0.0
+        values = [value + 0.0 for value in self.values(points)]
         lost = np.abs(values).max() / abs(self.slack(values) or np.inf)
         digits = int(np.clip(np.log10(lost + 1) + 3, 6, 15))
         pairs = zip(self.labels, values, strict=True)
@@ -72,16 +73,16 @@ class Monotone(Inequality):
     breach = "their sum is positive"
     tie = "their sum is not negative, to within rounding"
 
-    def slack(self, values: Vector) -> float:
-        return -float(values.sum())
+    def slack(self, values: list[float]) -> float:
+        return -(values[0] + values[1])
 
     def is_tie(self, points: Points, negligible: float) -> bool:
         """Whether the points leave no room for a modulus that is more than `negligible`."""
         values, room = self.values(points), negligible * self.spread(points)
         return -room < self._margin(values) and -self._margin(values) <= self.noise(points) < room
 
-    def _margin(self, values: Vector) -> float:
-        return float(values.sum())
+    def _margin(self, values: list[float]) -> float:
+        return values[0] + values[1]
 
 
 class Pseudomonotone(Monotone):
@@ -90,23 +91,29 @@ class Pseudomonotone(Monotone):
     breach = "neither is negative, and one is positive"
     tie = "neither is negative, to within rounding"
 
-    def slack(self, values: Vector) -> float:
+    def slack(self, values: list[float]) -> float:
+        low, high = _ordered(values)
         # Two negative values say nothing. The penalty steers a search away from them.
-        return -float(values.min()) - 1e3 * min(float(values.max()), 0.0)
+        return -low - 1e3 * min(high, 0.0)
 
     def is_broken(self, points: Points) -> bool:
         values = self.values(points)
-        if values.min() != 0:
+        low, high = _ordered(values)
+        if low != 0:
             return super().is_broken(points)
         x, y = points if values[0] == 0 else points[::-1]
         return bool(
-            values.max() > 0
-            and values.max() > self.noise(points, wary=True)
-            and is_true_zero(self.domain, x, y)
+            high > 0 and high > self.noise(points, wary=True) and is_true_zero(self.domain, x, y)
         )
 
-    def _margin(self, values: Vector) -> float:
-        return float(values.min())
+    def _margin(self, values: list[float]) -> float:
+        return _ordered(values)[0]
+
+
+def _ordered(values: list[float]) -> tuple[float, float]:
+    """The lower and the higher of two values. Both are NaN if either is."""
+    a, b = values
+    return (a, b) if a <= b else (b, a) if b < a else (math.nan, math.nan)
 
 
 class Convex(Inequality):
@@ -120,7 +127,7 @@ class Convex(Inequality):
         x, y, z = points
         return [(x, y), (x, z), (x, (y + z) / 2)]
 
-    def slack(self, values: Vector) -> float:
+    def slack(self, values: list[float]) -> float:
         return float((values[0] + values[1]) / 2 - values[2])
 
 
@@ -133,7 +140,7 @@ class Triangle(Inequality):
         x, y, z = points
         return [(x, y), (y, z), (x, z)]
 
-    def slack(self, values: Vector) -> float:
+    def slack(self, values: list[float]) -> float:
         return float(values[0] + values[1] - values[2])
 
     def spread(self, points: Points) -> float:
@@ -157,7 +164,7 @@ class Minty(Inequality):
     def arguments(self, points: Points) -> list[Points]:
         return [(points[0], self._solution)]
 
-    def slack(self, values: Vector) -> float:
+    def slack(self, values: list[float]) -> float:
         return -float(values[0])
 
     def spread(self, points: Points) -> float:

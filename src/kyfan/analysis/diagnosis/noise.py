@@ -1,6 +1,6 @@
 """How far rounding lets the values of f be trusted. It is measured, not assumed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from kyfan._arrays import EPS, Vector
 from kyfan.analysis.diagnosis.domain import Domain, Points
 from kyfan.bifunctions.noise import NODES, roughness
 
+Values = Callable[[Points], Sequence[float]]
 
-def measure(
-    domain: Domain, values: Callable[[Points], Vector], points: Points, length: float, wary: bool
-) -> Vector:
+
+def measure(domain: Domain, values: Values, points: Points, length: float, wary: bool) -> Vector:
     """A generous bound on the error of each value, at points about `length` apart.
 
     A coarsely rounded term shows only over longer moves, which a `wary` measure always makes.
@@ -28,9 +28,7 @@ def measure(
     return np.where(np.isnan(bound), np.inf, bound)
 
 
-def _table(
-    domain: Domain, values: Callable[[Points], Vector], points: Points, step: float
-) -> Vector | None:
+def _table(domain: Domain, values: Values, points: Points, step: float) -> Vector | None:
     """The values as each point moves into the set, along lines where f stays defined.
 
     A coordinate that the points share moves alike in all, or a steep variable that has no part in
@@ -42,7 +40,8 @@ def _table(
         lines = [(domain.center + end) / 2 - x for end, x in zip(targets, points, strict=False)]
         ways = np.array([v * min(step / (domain.norm(v * differ) or 1.0), 0.05) for v in lines])
         ways = np.where(differ, ways, ways[0])
-        table = np.array([values(list(np.add(points, node * ways))) for node in NODES])
+        moved = np.add(points, NODES[:, None, None] * ways)
+        table = np.array([values(list(figure)) for figure in moved])
         if np.isfinite(table).all():
             return table
     return None

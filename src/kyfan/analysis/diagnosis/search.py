@@ -1,5 +1,6 @@
 """A seeded search for the points that come closest to breaking an inequality."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
@@ -24,10 +25,11 @@ class Search:
         self.count = 0
         ratios, bands = [], dict[int, list[tuple[float, Points]]]()
         for points in chain(leads, self._trials()):
-            if np.isfinite(ratio := self._ratio(points)):
+            if math.isfinite(ratio := self._ratio(points)):
                 # Rounding favours close points, so each decade of distance keeps its own worst.
                 band = bands.setdefault(int(np.log10(inequality.spread(points)) // 2), [])
-                band[:] = sorted([*band, (ratio, points)], key=_first)[:4]
+                if len(band) < 4 or ratio < band[-1][0]:
+                    band[:] = sorted([*band, (ratio, points)], key=_first)[:4]
                 ratios.append(abs(ratio))
         #: The usual size of the ratio.
         self.typical = float(np.quantile(ratios, 0.75)) if ratios else 0.0
@@ -75,7 +77,7 @@ class Search:
         if not self.inequality.is_resolved(points):
             return np.inf
         ratio = self.inequality.ratio(points)
-        self.count += bool(np.isfinite(ratio))
+        self.count += math.isfinite(ratio)
         return ratio
 
     def _trials(self) -> Iterator[Points]:
@@ -94,12 +96,12 @@ class Search:
     def _partner(self, x: Vector) -> Vector:
         domain, kind = self._domain, self._domain.rng.random()
         if kind < 0.15 and not domain.is_slow:
-            swapped, pair = x.copy(), domain.rng.integers(domain.n, size=2)
-            swapped[pair] = x[pair[::-1]]
+            swapped, (i, j) = x.copy(), domain.two_of(domain.n)
+            swapped[i], swapped[j] = x[j], x[i]
             return domain.project(swapped)
         if kind > 0.9 and not domain.is_slow:
             return domain.shifted(x, int(domain.rng.integers(domain.n)), domain.rng.uniform(-1, 1))
-        return domain.sample() if kind < 0.55 else domain.move(x, domain.step(x))
+        return domain.sample() if kind < 0.55 else domain.move(x, domain.step(domain.finest(x)))
 
     def _sharpen(self, points: Points) -> Points:
         """A random descent that moves one point or all, and adapts each kind's step to its luck."""

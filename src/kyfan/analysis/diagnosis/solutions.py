@@ -154,5 +154,5 @@ class Solutions:
             return True
         length = domain.norm(x - y)
         changes = [abs(domain.value(domain.move(x, share * length), y) - value) for _ in range(8)]
-        noise = measure(domain, lambda p: np.array([domain.value(*p)]), (x, y), length, False)
+        noise = measure(domain, lambda p: [domain.value(*p)], (x, y), length, False)
         return bool(-value <= np.nanmax(changes, initial=0) + noise[0])
