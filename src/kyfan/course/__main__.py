@@ -4,13 +4,16 @@ import argparse
 import sys
 from pathlib import Path
 
-from kyfan.course.rehearsal import rehearse
 from kyfan.errors import KyFanError
 from kyfan.files.atomic import write_text
+from kyfan.replication.startup import prepare_step
 
 
 def main() -> int:
     """Run one lecture. If it fails, write why to the log, which the Snakefile prints last."""
+    prepare_step()
+    from kyfan.course.rehearsal import rehearse  # It imports nbformat, which must come second.
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lecture", type=Path)
     parser.add_argument("output", type=Path)

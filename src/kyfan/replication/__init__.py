@@ -1,10 +1,29 @@
 """Judge published values against computed ones, and report. Nothing here knows a paper."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from kyfan.replication.claims import Claim
-from kyfan.replication.manuscript.statement import Manuscript
 from kyfan.replication.notebooks import run_notebook
 from kyfan.replication.paper import Example, Paper
-from kyfan.replication.record import Record
 from kyfan.replication.results import Cell, Erratum
 
+if TYPE_CHECKING:
+    from kyfan.replication.manuscript.statement import Manuscript
+    from kyfan.replication.record import Record
+
 __all__ = ["Cell", "Claim", "Erratum", "Example", "Manuscript", "Paper", "Record", "run_notebook"]
+
+#: These load on first use, since they bring in most of the library.
+_LAZY = {"Manuscript": "manuscript.statement", "Record": "record"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _LAZY:
+            return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

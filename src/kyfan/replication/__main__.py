@@ -1,7 +1,6 @@
 """The steps of the Snakefile, each run as ``python -m kyfan.replication STEP``."""
 
 import argparse
-import gc
 import importlib
 import sys
 import textwrap
@@ -16,6 +15,7 @@ from kyfan.replication.notebooks import run_notebook
 from kyfan.replication.paper import Paper
 from kyfan.replication.review import Review
 from kyfan.replication.rounding import Comparison
+from kyfan.replication.startup import prepare_step
 
 BUILD = Path("build")
 COMPARISON = BUILD / "comparison.json"
@@ -93,9 +93,7 @@ def _fail(heading: str, lines: list[str]) -> None:
 
 def main() -> int:
     """Run one step. If it fails, write why to the log, which the Snakefile prints last."""
-    # nbformat's validator loads this grammar if it can, which takes a second, and never uses it.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    gc.disable()  # A step is short, and is mostly imports, which the collector scans over and over.
+    prepare_step()
     steps: dict[str, Callable[[Sequence[Review]], None]]
     steps = {step.__name__: step for step in (complete, publish, report, check)}
     parser = argparse.ArgumentParser(description=__doc__)

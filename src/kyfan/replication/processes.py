@@ -62,7 +62,7 @@ def kill_family(pid: int) -> None:
             member.kill()
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while any(map(is_alive, family)) and time.monotonic() < deadline:
-        time.sleep(_POLL_SECONDS)
+        time.sleep(_POLL_SECONDS / 10)
 
 
 def is_alive(process: psutil.Process) -> bool:

@@ -1,7 +1,6 @@
 """Run the whole workflow in a folder of the user's choice."""
 
 import os
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from kyfan.replication import copies
 from kyfan.replication.folders import claim, locked
 from kyfan.replication.processes import deferred_signals, run_until
 from kyfan.replication.sources import PACKAGE
+from kyfan.replication.startup import SNAKEMAKE
 
 
 def workflow_folder() -> Path:
@@ -21,7 +21,7 @@ def workflow_folder() -> Path:
 def replicate(folder: Path, workflow: Path, options: Sequence[str]) -> bool:
     """Copy a workflow into `folder`, run Snakemake with `options`, and say if it succeeded."""
     # Snakemake's own lock outlives a killed run and would block the next. Ours does not.
-    command = [sys.executable, "-m", "snakemake", "--nolock", "--rerun-incomplete", *options]
+    command = [*SNAKEMAKE, "--nolock", "--rerun-incomplete", *options]
     with (
         deferred_signals() as received,
         locked(claim(folder, "replicate")) as lock,
