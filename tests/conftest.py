@@ -1,14 +1,60 @@
+import gc
 import shutil
 
 import pytest
+
+from kyfan.replication.startup import skip_iri_grammar
+
+#: These start first. No core then waits for one at the end, and since an idle worker takes tests
+#: from the end of another's queue, those that share a run stay together.
+SLOW = (
+    "tests/replication/test_pipeline.py",
+    "tests/replication/test_replicate.py",
+    "tests/replication/report/",
+    "tests/study/test_rules.py",
+    "tests/solver/test_loop.py",
+    "tests/test_soundness.py",
+    "tests/cli/test_verify.py",
+)
+
+skip_iri_grammar()
+# The collector would scan the libraries and the collected tests over and over.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def measure_each_font_once():
+    """For every EPS file, matplotlib takes a second to find the box around a font's glyphs."""
+    from matplotlib.backends import backend_ps
+
+    measure, boxes = getattr(backend_ps, "_bounds", None), {}
+
+    def remembered(font):
+        if (key := font["head"].checkSumAdjustment) not in boxes:
+            boxes[key] = measure(font)
+        return boxes[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(backend_ps, "_bounds", remembered, raising=False)
+        yield
 
 
 @pytest.fixture(scope="module")
 def browser():
     from playwright.sync_api import Error, sync_playwright
 
+    # Without a graphics card, Chromium would emulate one, which is slower than doing without.
+    options = ["--disable-gpu", "--disable-software-rasterizer"]
     with sync_playwright() as playwright:
         try:
-            yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=options)
         except Error:
             pytest.skip("no Chromium, so the pages were not tried in a browser")

@@ -115,7 +115,16 @@ def report(request):
     return BUILT if BUILT.exists() else pytest.skip("run make to build the report")
 
 
-@pytest.fixture
-def page(browser):
-    with browser.new_context(offline=True, viewport={"width": 1280, "height": 800}) as context:
+@pytest.fixture(scope="module")
+def tab(browser):
+    with browser.new_context(offline=True) as context:
         yield context.new_page()
+
+
+@pytest.fixture
+def page(tab):
+    """A blank page on a desktop's screen. Tests share a tab, since one is slow to open."""
+    tab.goto("about:blank")
+    tab.emulate_media(media="screen")
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    return tab
