@@ -5,7 +5,6 @@ import os
 import runpy
 import shutil
 import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import nbformat
 import pytest
 
 import kyfan
+from kyfan.replication.startup import SNAKEMAKE
 
 SNAKEFILE = Path(kyfan.__file__).parents[2] / "Snakefile"
 
@@ -95,11 +95,12 @@ def write_notebook(path, text, parameters, *code):
 class Project:
     root: Path
 
-    def snakemake(self, *arguments, settings=()):
-        command = [sys.executable, "-m", "snakemake", "--cores", "4", *arguments]
+    def snakemake(self, *arguments, settings=(), system_fonts=False):
+        """matplotlib lists the fonts anew in each project, and the system's can take seconds."""
         return subprocess.run(
-            [*command, "--config", "papers=toys", *settings],
+            [*SNAKEMAKE, "--cores", "4", *arguments, "--config", "papers=toys", *settings],
             cwd=self.root,
+            env=os.environ | {"MPL_IGNORE_SYSTEM_FONTS": "" if system_fonts else "1"},
             capture_output=True,
             text=True,
         )
@@ -108,6 +109,9 @@ class Project:
         text = (self.root / name).read_text(encoding="utf-8")
         assert old in text
         (self.root / name).write_text(text.replace(old, new), encoding="utf-8")
+
+    def keep_one_paper(self):
+        self.edit("src/toys/__init__.py", "heron.PAPER, aside.PAPER", "[heron.PAPER]")
 
     def table(self, name):
         with (self.root / f"tables/{name}.csv").open(encoding="utf-8") as file:
@@ -147,6 +151,34 @@ def project(tmp_path, monkeypatch):
     root = tmp_path / "my réplication"
     monkeypatch.setenv("PYTHONPATH", str(root / "src"), prepend=os.pathsep)
     return make_project(root)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The project and its first run. A copy of the folder, named "kept", lies beside it."""
+    root = tmp_path_factory.mktemp("first") / "my réplication"
+    project = make_project(root)
+    with pytest.MonkeyPatch.context() as patch:
+        set_environment(patch, root)
+        run = project.snakemake()
+    shutil.copytree(root, root.with_name("kept"))
+    return project, run
+
+
+@pytest.fixture
+def replicated(first_run, monkeypatch):
+    """The project as its first run left it, and in the same place, which Snakemake remembers."""
+    project, run = first_run
+    assert run.returncode == 0, run.stderr
+    shutil.rmtree(project.root)
+    shutil.copytree(project.root.with_name("kept"), project.root)
+    set_environment(monkeypatch, project.root)
+    return project
+
+
+def set_environment(patch, root):
+    patch.setenv("PYTHONPATH", str(root / "src"), prepend=os.pathsep)
+    patch.setenv("PYTHONIOENCODING", "ascii")  # The summary names a folder with an accent.
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The Snakefile, on the made-up paper. A test tells a whole story, since each run takes seconds."""
+"""The Snakefile, on the made-up paper. Each run takes seconds, so tests share the first."""
 
 import re
 import shutil
@@ -8,10 +8,8 @@ def planned(project):
     return set(re.findall(r"Running (\w+)\.ipynb", project.snakemake("--dry-run").stdout))
 
 
-def test_a_run_is_complete_repeatable_and_redone_only_where_needed(project, monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")  # The summary names a folder with an accent.
-    run = project.snakemake()
-    assert run.returncode == 0, run.stderr
+def test_a_run_is_complete(first_run, replicated):
+    project, run = first_run
     assert re.search(r"Heron, Table 1 +4 +2 +1 +0 +0 +1 +0\n", run.stdout)
     assert sorted(run.stderr.splitlines()) == ["Running aside.ipynb", "Running roots.ipynb"]
     assert "Finished job" in next(project.root.glob(".snakemake/log/*")).read_text("utf-8")
@@ -30,7 +28,9 @@ def test_a_run_is_complete_repeatable_and_redone_only_where_needed(project, monk
     assert project.table("timing/seconds")[0]["published"] == "0.5"
     assert "-->1<!--" in (project.root / "README.md").read_text()
 
-    before = project.tracked()
+
+def test_a_run_is_redone_only_where_needed(replicated):
+    project, before = replicated, replicated.tracked()
     (project.root / "tables/verification.csv").unlink()
     shutil.rmtree(project.root / "figures")
     run = project.snakemake()
@@ -41,15 +41,20 @@ def test_a_run_is_complete_repeatable_and_redone_only_where_needed(project, monk
     project.edit("src/toys/heron/method.py", "count = 0", "count = 0  # An edit.")
     assert planned(project) == {"roots"}
 
+
+def test_a_fresh_clone_computes_everything_again_and_gets_the_same_bytes(replicated):
+    project, before = replicated, replicated.tracked()
     # A fresh clone has the tables and figures, and neither of these folders.
     shutil.rmtree(project.root / "build")
     shutil.rmtree(project.root / ".snakemake")
-    assert set(re.findall(r"Running (\w+)\.ipynb", project.snakemake().stderr)) == {
-        "roots",
-        "aside",
-    }
+    run = project.snakemake(system_fonts=True)
+    assert run.returncode == 0, run.stderr
+    assert set(re.findall(r"Running (\w+)\.ipynb", run.stderr)) == {"roots", "aside"}
     assert project.tracked() == before
 
+
+def test_a_changed_result_fails_the_run_and_is_written(replicated):
+    project = replicated
     # This keeps every verdict, and is still no matter of rounding.
     project.edit("notebooks/roots.ipynb", "(1, 10, 100)", "(1, 20, 100)")
     run = project.snakemake()
@@ -59,6 +64,7 @@ def test_a_run_is_complete_repeatable_and_redone_only_where_needed(project, monk
 
 
 def test_a_broken_method_fails_the_run_and_the_cause_comes_last(project):
+    project.keep_one_paper()
     project.edit("src/toys/heron/method.py", "> 1e-8", "> 1e-1")
     project.edit("notebooks/roots.ipynb", "max(counts) < 5", "max(counts) < 50")
     run = project.snakemake()
@@ -82,6 +88,7 @@ def test_a_broken_method_fails_the_run_and_the_cause_comes_last(project):
 
 
 def test_a_missing_cell_fails_the_run_before_any_table_is_written(project):
+    project.keep_one_paper()
     project.edit("src/toys/heron/published.csv", "2,any", "1,a=5,root,2.2361,result,,\n2,any")
     run = project.snakemake()
     assert run.returncode == 1

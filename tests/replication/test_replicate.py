@@ -148,6 +148,7 @@ def test_on_windows_an_open_lock_file_refuses_a_second_run(tmp_path, monkeypatch
 def test_a_killed_run_resumes_and_keeps_the_users_edits(project, tmp_path, monkeypatch, capfd):
     folder, started = tmp_path / "out", tmp_path / "started"
     monkeypatch.setenv("STARTED", str(started))
+    monkeypatch.setenv("MPL_IGNORE_SYSTEM_FONTS", "1")
     stall = "import os, time; os.symlink(str(os.getpid()), os.environ['STARTED']); time.sleep(300)"
     project.edit("notebooks/aside.ipynb", "print(n)", stall)
     command = [sys.executable, "-c", SCRIPT, folder, project.root, *OPTIONS]

@@ -4,13 +4,13 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import kyfan
+from kyfan.replication.startup import SNAKEMAKE
 
 ROOT = Path(kyfan.__file__).parents[2]
 #: It logs each run that it begins, and waits in the fourth for as long as the file "hold" exists.
@@ -40,10 +40,11 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "a café").mkdir()
     monkeypatch.chdir(tmp_path / "a café")
     shutil.copy(ROOT / "Snakefile", "Snakefile")
+    monkeypatch.setenv("MPL_IGNORE_SYSTEM_FONTS", "1")  # Each project would list them anew.
 
 
 def command(*arguments):
-    return [sys.executable, "-m", "snakemake", *arguments, "--cores", "2"]
+    return [*SNAKEMAKE, *arguments, "--cores", "2"]
 
 
 def snakemake(*arguments):
