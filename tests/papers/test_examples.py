@@ -8,6 +8,7 @@ from scipy import optimize
 
 import kyfan as kf
 from kyfan.papers._checks import sample
+from kyfan.papers.dinh_kim import nonmonotone
 from kyfan.problems.hai_thuong import quartic_prox
 
 EXAMPLES = [
@@ -105,3 +106,9 @@ def test_each_example_survives_pickling_and_is_solved_from_its_own_start(example
 def test_a_parameter_outside_its_range_is_named(example, options, cause):
     with pytest.raises(kf.InputError, match=cause):
         example(**options)
+
+
+def test_a_limit_that_rounding_decides_is_not_stated():
+    field = {"Algorithm 4": nonmonotone.algorithms()["Algorithm 4"]}
+    chaotic, stable = nonmonotone.limits(field, [(1.0, 0.5), (0.5, 1.0)])
+    assert chaotic["Algorithm 4"] == "rounding decides" and " at k = " in stable["Algorithm 4"]

@@ -12,7 +12,8 @@ from kyfan.papers._checks import number, point
 from kyfan.problem import Problem
 from kyfan.problems.dinh_kim import dinh_kim_nonmonotone
 from kyfan.sets import Ball, Box
-from kyfan.solver import solve
+from kyfan.solver import Result
+from kyfan.trial import Setup
 
 MINTY = np.array([-1.0, 0.0])
 STARTS = ((1.0, 0.5), (0.5, 1.0), (1.0, 1.0), (0.5, -0.9), (-0.9, 0.5))
@@ -37,14 +38,20 @@ def distance_to_solutions(x: Vector) -> float:
 
 
 def limits(field: Algorithms, starts: Sequence[Any] = STARTS) -> Iterator[dict[str, Any]]:
-    """Where each method ends from each start, at a residual of 1e-4."""
+    """Where each method ends from each start, at a residual of 1e-4, unless rounding decides it."""
     for start in starts:
         row = {"start": point(start)}
         for name, (problem, method) in field.items():
-            result = solve(problem, start, method=method, tol=1e-4, max_iter=2000)
-            short = "" if result.success else f", with residual {number(result.residual, 1)}"
-            row[name] = f"{point(result.x.round(2))} at k = {result.nit:,}{short}"
+            setup = Setup(problem, start, method, options={"tol": 1e-4, "max_iter": 2000})
+            trial = setup.run_with_variants()
+            ends = {_end(one.result) for one in (trial, *trial.perturbed)}
+            row[name] = ends.pop() if len(ends) == 1 else "rounding decides"
         yield row
+
+
+def _end(result: Result) -> str:
+    short = "" if result.success else f", with residual {number(result.residual, 1)}"
+    return f"{point(result.x.round(2))} at k = {result.nit:,}{short}"
 
 
 def two_projections(x: Vector) -> Vector:
