@@ -103,6 +103,13 @@ class GameCertifier(Certifier):
         self.coupling.prepare(x)
         return Responder(self.run, self.coupling, i, self._players[i], x).best().gain
 
+    def in_turn(self, x: Vector) -> Vector:
+        """x after each player in turn has moved to the best response that a search finds."""
+        for i, player in enumerate(self._players):
+            gain, y = Responder(self.run, self.coupling, i, player, x).best()
+            x = y if np.isfinite(gain) else x
+        return x
+
     def _responders(self, x: Vector) -> list[Responder]:
         return [Responder(self.run, self.coupling, *pair, x) for pair in enumerate(self._players)]
 

@@ -120,7 +120,7 @@ class LagrangianSearch(Method):
     def iterates(self, problem: Problem, x: Vector) -> Iterates:
         problem = problem if isinstance(problem, Run) else Run(problem, x.size)
         coupling = problem.coupling()
-        for _ in range(1 + ESCAPES):
+        for escapes in range(1 + ESCAPES):
             x, reason = yield from _stationary(problem, coupling, x)
             if reason != ROUNDING:
                 return NO_EQUILIBRIUM
@@ -128,7 +128,10 @@ class LagrangianSearch(Method):
             advice = judge.measure(x).certificate.advice
             if judge.escape is None:
                 return ROUNDING
+            # One player's move can lead straight back, where stationary points form a continuum.
             x = judge.escape
+            for _ in range(escapes):
+                x = judge.in_turn(x)
         return advice
 
 
