@@ -70,6 +70,7 @@ class Walk:
     def __init__(self, costs: Costs, task: Subproblem, region: Region) -> None:
         self._costs, self._task, self._region = costs, task, region
         self._planes: Planes | None = None
+        self._known: tuple[Matrix, Vector] | None = None
 
     def minimize(self, y: Vector, goal: Goal | None) -> Minimizer:
         """From a feasible y. Raises `SubproblemError` if it does not converge."""
@@ -187,6 +188,11 @@ class Walk:
 
     def _curvature(self, state: State, planes: Planes) -> tuple[Matrix, Vector]:
         """A positive definite Hessian of the subproblem, and the force that each kink can bear."""
+        if not (self._known and self._costs.has_one_hessian):
+            self._known = self._new_curvature(state, planes)
+        return self._known
+
+    def _new_curvature(self, state: State, planes: Planes) -> tuple[Matrix, Vector]:
         task, n = self._task, planes.y.size
         own, bends = self._costs.curvature(state)
         own = dense(own, n) if n <= DENSE_LIMIT else own.tocsr() if is_sparse(own) else own

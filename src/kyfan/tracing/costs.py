@@ -1,6 +1,7 @@
 """Derivatives of f(x, y) = Σ θᵢ(yᵢ, x₋ᵢ) in y, from the tapes of the costs θᵢ."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from math import isfinite, isnan
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from kyfan._arrays import EPS, Matrix, Vector, is_any, stack
 from kyfan.errors import SubproblemError
 from kyfan.sets.region import Region
 from kyfan.tracing.checked import agree, points_near, scattered, value_of
+from kyfan.tracing.degree import is_quadratic
 from kyfan.tracing.kinks import Kinks, Samples, find_kinks
 from kyfan.tracing.rewriting import rewritten
 from kyfan.tracing.tape import Tape
@@ -97,6 +99,13 @@ class Costs:
         members = np.flatnonzero(kink[leader] >= 0)
         entries = self._count + members, kink[leader][members], 1.0 - 2 * is_flipped[members]
         self._of_weights = self._matrix(*entries, live.size)
+
+    @cached_property
+    def has_one_hessian(self) -> bool:
+        """Whether each cost is a quadratic in y plus flat kinks, so that x decides `curvature`."""
+        pairs, n = zip(self.tapes, self.costs, strict=True), self._region.size
+        is_flat = self.is_flat or not self.count
+        return is_flat and all(is_quadratic(tape, cost.own(n), kinks=True) for tape, cost in pairs)
 
     def at(self, x: Vector, y: Vector, weights: Vector | None = None) -> State:
         """A kink with no weight, or with NaN, takes that of the side that y is on."""
