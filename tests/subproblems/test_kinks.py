@@ -6,6 +6,7 @@ import pytest
 
 import kyfan as kf
 from kyfan.subproblems.descent import DescentProx
+from kyfan.subproblems.kinks import _shortest
 
 PRICES = np.array([[10, 60, 150], [20, 50, 120], [5, 90, 130.0]])
 STARTS, WIDTHS = np.array([0, 20, 35]), np.array([20, 15, 15])
@@ -174,3 +175,9 @@ def test_kinks_that_coincide_only_near_the_start_are_kept_apart(sign):
     result = kf.solve(game)
     assert result.success and result.derivatives.gradient == "traced"
     np.testing.assert_allclose(result.x, [-0.75 * sign, 12], atol=1e-8)
+
+
+def test_a_poor_combination_of_subgradients_is_never_made_shorter_than_the_best(monkeypatch):
+    """The line through these two passes through 0, but the segment between them does not."""
+    monkeypatch.setattr("scipy.optimize.nnls", lambda *args, **options: (np.ones(2), 0.0))
+    assert np.linalg.norm(_shortest(np.array([[1.0, 0], [2, 0]]))[0]) >= 1

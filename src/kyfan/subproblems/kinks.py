@@ -142,11 +142,14 @@ def _shortest(vectors: Vector) -> tuple[Vector, list[int]]:
     system = np.vstack([vectors.T / (np.abs(vectors).max() or 1.0), np.ones(len(vectors))])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(vectors))[0]
     used = [i for i, weight in enumerate(weights) if weight > 0]
-    shortest = weights @ vectors / weights.sum()
+    shortest = (weights := weights / weights.sum()) @ vectors
     # Cancellation leaves errors across the kinks that would swamp a short vector. Remove them.
     across = (vectors[used[1:]] - vectors[used[0]]).T
     if across.size:
-        shortest = shortest - across @ np.linalg.lstsq(across, shortest, rcond=None)[0]
+        change = np.linalg.lstsq(across, shortest, rcond=None)[0]
+        # If `nnls` has missed the minimum, as in SciPy 1.15 it can, this might leave the hull.
+        if (weights[used] + np.append(change.sum(), -change)).min() > -1e-9:
+            shortest = shortest - across @ change
     return shortest, used
 
 
