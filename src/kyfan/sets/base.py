@@ -78,7 +78,8 @@ class ConstrainedSet(ConvexSet):
         if self.size is None:
             return
         try:
-            self.project(np.zeros(self.size))
+            if not (region := self.region(self.size)).has_origin:
+                Program(region).point(np.zeros(self.size))
         except EmptySetError:
             kind = type(self).__name__.lower()
             raise EmptySetError(f"The set is empty: no point meets all of the {kind}.") from None

@@ -137,6 +137,12 @@ class Region:
     def has_bounds(self) -> bool:
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
+    @property
+    def has_origin(self) -> bool:
+        """Whether it is a polyhedron that holds 0, which takes no arithmetic to see."""
+        room = np.concatenate([-self.lower, self.upper, self.b_ub, -np.abs(self.b_eq)])
+        return self.is_polyhedral and bool((room >= 0).all())
+
     def clip(self, y: Vector) -> Vector:
         return np.minimum(np.maximum(y, self.lower), self.upper)
 
