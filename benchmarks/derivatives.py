@@ -1,5 +1,7 @@
 """Traced derivatives against those worked out by hand. Each solve includes its own tracing."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -11,7 +13,8 @@ from kyfan.tracing import trace
 
 def rows():
     yield from jacobians()
-    yield offers()
+    yield from offers()
+    yield targets()
 
 
 def solves(work, peer, target, ours, by_hand):
@@ -60,10 +63,44 @@ def offers():
         x = steps.reshape(3, 3).sum(axis=1)
         return prices.ravel() + np.repeat(2 * (x + x.sum()) - 300, 3)
 
-    return solves(
+    def with_limit(z):
+        """The last unknown is the multiplier of the first firm's limit on total output."""
+        slopes = conditions(z[:9])
+        slopes[:3] += z[9]
+        return np.append(slopes, 80 - z[:9].sum())
+
+    costs, tops = [partial(cost, i=i) for i in range(3)], np.tile(widths, 3)
+    yield solves(
         "Stepped offers, from costs with kinks",
         "their conditions by hand",
         1 / 10,
-        lambda: kf.Game([lambda x, i=i: cost(x, i) for i in range(3)], kf.Box(0, 50)),
-        lambda: kf.Complementarity(conditions, 0, np.tile(widths, 3)),
+        lambda: kf.Game(costs, kf.Box(0, 50)),
+        lambda: kf.Complementarity(conditions, 0, tops),
+    )
+    yield solves(
+        "Stepped offers, with a firm's own constraint",
+        "their conditions by hand",
+        1 / 10,
+        lambda: kf.Game(costs, kf.Box(0, 50), constraints=[lambda x: x.sum() - 80, None, None]),
+        lambda: kf.Complementarity(with_limit, 0, np.append(tops, np.inf)),
+    )
+
+
+def targets():
+    """Three firms pay a fine for missing a target. By hand, the slope of |·| is a variable."""
+    unit_cost, fine, target = np.array([[10, 20, 30], [2, 16, 30], [10, 20, 30.0]])
+
+    def cost(x, i):
+        return (unit_cost[i] - 100 + x.sum()) * x[i] + fine[i] * abs(x[i] - target[i])
+
+    def conditions(z):
+        x, slopes = z[:3], z[3:]
+        return np.concatenate([unit_cost - 100 + x.sum() + x + fine * slopes, target - x])
+
+    return solves(
+        "Three costs with an absolute value",
+        "their conditions by hand",
+        1 / 10,
+        lambda: kf.Game([partial(cost, i=i) for i in range(3)], kf.Box(0, 50)),
+        lambda: kf.Complementarity(conditions, [0, 0, 0, -1, -1, -1], [50, 50, 50, 1, 1, 1]),
     )
