@@ -256,6 +256,58 @@ def test_the_length_of_a_tape_does_not_grow_with_x_however_a_shift_is_spelt(spel
     assert abs(trace(operator, [x]).jacobian(x) - expected).max() < 1e-14
 
 
+def alternating(x):
+    total = 1.0
+    for i, entry in enumerate(x):
+        total = total + i * entry**2 - np.sin(entry * x[i - 1])
+    return total
+
+
+def running(x):
+    totals = [x[0]]
+    for entry in x[1:]:
+        totals.append(totals[-1] + np.exp(entry))
+    return totals
+
+
+def entry_by_entry(x):
+    out = np.zeros_like(x)
+    for i in reversed(range(len(x))):
+        out[i] = x[i] ** 3 / (1 + x[i - 1]) if i % 3 else 2 - x[i] * x[0]
+    return out
+
+
+LOOPS = {
+    "asarray": lambda x: np.exp(np.asarray(x)) * np.asarray(x)[::-1] - np.arange(len(x)) ** 2,
+    "sum": lambda x: sum(x) * x + sum(x**2) / sum(x[::2]),
+    "squares": lambda x: sum((x[i] - x[i - 1]) * (x[i] - x[i - 1]) for i in range(len(x))),
+    "repeats": lambda x: [np.log(x[i // 2]) + x[i // 2] ** (2 + i % 2) for i in range(len(x))],
+    "mixed": lambda x: np.concatenate([[2 * one for one in x], x**2, [1, x @ x, -x[3]]]),
+    "kinks": lambda x: [np.maximum(one, 1.47) ** 2 + abs(one - 1.23) for one in x],
+    "unused": lambda x: [np.sqrt(abs(one - 1)) for one in x][10:],
+    "alternating": alternating,
+    "entry by entry": entry_by_entry,
+}
+
+
+@pytest.mark.parametrize("function", [*LOOPS.values(), running], ids=[*LOOPS, "running"])
+def test_a_loop_over_x_has_the_derivatives_of_central_differences(function):
+    x = np.linspace(1, 2, 40)
+    found = trace(function, [x, x + 0.001])
+    weights = np.linspace(1, 2, found.size)
+    assert np.allclose(found.value(x), np.ravel(function(x)))
+    assert np.allclose(found.jacobian(x), differenced(function, x), atol=1e-6)
+    second = differenced(lambda x: weights @ found.jacobian(x), x)
+    assert np.allclose(found.hessian(x, weights), second, atol=1e-5)
+    assert found.holds_at([x + 0.01])
+
+
+@pytest.mark.parametrize("spelling", LOOPS)
+def test_the_tape_of_a_loop_does_not_grow_with_x(spelling):
+    short, long = (record(LOOPS[spelling], np.linspace(1.1, 2, n)) for n in (60, 600))
+    assert not long.reason and len(long.steps) == len(short.steps) < 40
+
+
 def test_a_function_of_too_many_numbers_is_not_compiled():
     def repeated(x):
         table = x[:, None] * np.ones(100_000)

@@ -128,7 +128,7 @@ def _step(operation: str, inputs: list[Enclosure], data: tuple[np.ndarray, ...])
             shape, rows, columns, entries = data
             return _sums(_product(_constant(entries), inputs[0].at(columns)), rows, shape[0])
         case "matmul":
-            return _matrix_product(inputs[0], inputs[1], int(data[0]))
+            return _matrix_product(inputs[0], inputs[1], data[0].item())
     return _entrywise(operation, *inputs)
 
 

@@ -216,7 +216,7 @@ def _plain_node(operation: str, inputs: list[Node], data: tuple[Any, ...]) -> No
             return _filled(ca.mtimes(matrix, inputs[0]))
         case "matmul":
             # CasADi stores by columns, so it sees each factor transposed.
-            left, right, inner = *inputs, int(data[0])
+            left, right, inner = *inputs, data[0].item()
             return ca.vec(ca.mtimes(ca.reshape(right, -1, inner), ca.reshape(left, inner, -1)))
         case "join":
             return _stacked(inputs)

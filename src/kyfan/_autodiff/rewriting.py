@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kyfan._autodiff.tape import KINKED, Step, Tape
+from kyfan._autodiff.tape import KINKED, Step, Tape, needed_steps
 from kyfan._numerics.arrays import Vector
 from kyfan._numerics.deadline import seconds_left
 
@@ -73,11 +73,7 @@ def rewritten(tape: Tape) -> dict[int, Step]:
             forms[k] = first._replace(shift=getattr(np, operation)(first.shift, constant))
         elif operation == "power" and (constant > 1).all() and inputs[0] not in nested:
             steps[k] = _without_kink(steps[inputs[0]], inputs[1]) or steps[k]
-    needed = {tape.output}
-    for k in range(tape.output, -1, -1):
-        if k in needed:
-            needed.update(steps[k][1])
-    return {k: steps[k] for k in sorted(needed)}
+    return needed_steps(steps, tape.output)
 
 
 def _is_constant(form: object) -> bool:

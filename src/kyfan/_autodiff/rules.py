@@ -10,17 +10,11 @@ from typing import Any
 import numpy as np
 
 from kyfan._autodiff import contractions
-from kyfan._autodiff.tape import RULES, Symbol, Tape, plain, step_of, varies
+from kyfan._autodiff.tape import ENTRYWISE, RULES, Symbol, Tape, plain, step_of, varies
 from kyfan._numerics.arrays import is_sparse
 
 Function = Callable[..., Any]
 
-#: Functions of each entry that are a step of their own. `Graph` knows them by the same names.
-ENTRYWISE = (
-    "add subtract multiply divide power negative sqrt exp expm1 log log1p sin cos tan arcsin "
-    "arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh hypot erf sign absolute maximum "
-    "minimum less less_equal equal not_equal logical_and logical_or logical_not where"
-)
 #: Functions that only move the entries of their first argument about, or put zeros among them.
 MOVING = (
     "reshape ravel flatten transpose swapaxes moveaxis squeeze expand_dims atleast_1d atleast_2d "
@@ -297,7 +291,7 @@ FORMULAS: dict[str, Function] = {
     "outer": lambda a, b: np.ravel(a)[:, None] * np.ravel(b),
 }
 
-RULES.update({name: partial(_entrywise, name) for name in ENTRYWISE.split()})
+RULES.update({name: partial(_entrywise, name) for name in ENTRYWISE})
 RULES.update({name: partial(_rewritten, formula) for name, formula in FORMULAS.items()})
 RULES.update(dict.fromkeys(MOVING.split(), _moving) | dict.fromkeys(JOINING.split(), _joining))
 RULES.update(dict.fromkeys(("zeros_like", "ones_like", "full_like"), _filled))

@@ -1,28 +1,37 @@
 """Record a call of a user's function: `Symbol` stands in for x, and writes on a `Tape`."""
 
+import operator
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from hashlib import blake2b
 from itertools import groupby, repeat
-from operator import is_not
 from traceback import walk_stack
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from kyfan._numerics.arrays import is_sparse
+from kyfan._numerics.arrays import Vector, is_sparse
 from kyfan._numerics.deadline import seconds_left
 from kyfan._numerics.labels import is_pandas
 
-#: A function of more operations than this takes longer to compile than differences take.
-MOST_STEPS = 50_000
+#: Recording this many operations takes a few seconds.
+MOST_RECORDED = 500_000
 #: The most constants and indices that a tape may hold. They take 0.4 GB.
 MOST_STORED = 50_000_000
 #: An array may have this many entries, and this many more for each variable. One that is larger,
 #: such as a table of all pairs, takes CasADi seconds and gigabytes, in calls that cannot be ended.
 WIDEST, WIDEST_PER_VARIABLE = 500_000, 20
+#: Functions of each entry that are a step of their own. `Graph` knows them by the same names.
+_ENTRYWISE_NAMES = (
+    "add subtract multiply divide power negative sqrt exp expm1 log log1p sin cos tan arcsin "
+    "arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh hypot erf sign absolute maximum "
+    "minimum less less_equal equal not_equal logical_and logical_or logical_not where"
+)
+ENTRYWISE = frozenset(_ENTRYWISE_NAMES.split())
+#: The types of the single numbers that a loop over x computes with.
+NUMBERS = frozenset((int, float, np.int64, np.float64))
 #: The operations at which a function may have a kink or a jump.
 KINKED = frozenset(("maximum", "minimum", "absolute", "sign", "less", "less_equal"))
 #: For a numpy function's name: (tape, the function, its arguments) -> the step that computes it.
@@ -69,22 +78,27 @@ class Tape:
         #: For each `np.asarray` of a symbol, a test of whether either has been written to since.
         self.aliases: list[Callable[[], bool]] = []
         self._known: dict[tuple[Any, ...], int] = {}
+        #: The steps and the output as they were recorded.
+        self._call: object = None
 
     def write(self, operation: str, *inputs: int, data: tuple[Any, ...] = ()) -> int:
         """Record a step, and return its number."""
         seconds_left()
-        arrays = tuple(map(np.array, data))
-        key = operation, inputs, *map(_digest, arrays)
-        if key not in self._known:
-            self._known[key] = len(self.steps)
-            self.steps.append((operation, inputs, arrays))
-            for array in arrays:
-                self.stored += array.size
-            if len(self.steps) > MOST_STEPS:
-                self.give_up(f"takes over {MOST_STEPS:,} operations")
+        key = operation, inputs, tuple(map(_digest, data)) if data else ()
+        step = self._known.setdefault(key, len(self.steps))
+        if step == len(self.steps):
+            if data:
+                data = tuple([np.array(part, ndmin=1) for part in data])
+                self.stored += sum([part.size for part in data])
+            self.steps.append((operation, inputs, data))
+            if step > MOST_RECORDED:
+                self.give_up(f"takes over {MOST_RECORDED:,} operations")
             if self.stored > MOST_STORED:
                 self.give_up(f"uses over {MOST_STORED:,} constants and indices")
-        return self._known[key]
+        return step
+
+    def constant(self, values: Vector) -> int:
+        return self.write("constant", data=(values.ravel(),))
 
     def pick(self, step: int, places: Any) -> int:
         return self.write("pick", step, data=(np.asarray(places).ravel(),))
@@ -103,6 +117,7 @@ class Tape:
             self.give_up("converts x to plain numbers, as `float` and `math` do")
         elif self.is_open:
             self.output = step_of(self, result)
+        self._call = self._known, self.output
         self.is_open, self.assignments, self.aliases = False, [], []
 
     def give_up(self, reason: str) -> None:
@@ -111,18 +126,43 @@ class Tape:
             self.is_open, self.reason = False, reason
 
     @property
+    def recorded(self) -> int:
+        """The number of steps that were written, before any were merged."""
+        return len(self._known)
+
+    @property
     def has_kinks(self) -> bool:
         return any(step[0] in KINKED for step in self.steps)
 
     def matches(self, other: "Tape") -> bool:
         """Whether both hold the same operations on the same constants, to the last bit."""
-        is_whole = not (self.reason or other.reason)
-        return is_whole and self.output == other.output and self._known == other._known
+        return not (self.reason or other.reason) and self._call == other._call
 
 
-def _digest(array: np.ndarray) -> bytes:
-    content = array.tobytes()
+def needed_steps(steps: Sequence[Step], output: int) -> dict[int, Step]:
+    """The steps that the output depends on, by their number and in order."""
+    needed = {output}
+    for k in range(output, -1, -1):
+        if k in needed:
+            needed.update(steps[k][1])
+    return {k: steps[k] for k in sorted(needed)}
+
+
+def _digest(data: Any) -> bytes:
+    content = np.asarray(data).tobytes()
     return content if len(content) < blake2b.MAX_DIGEST_SIZE else blake2b(content).digest()
+
+
+def _operator(name: str, function: Callable[..., Any], *, reflected: bool = False) -> Any:
+    """An arithmetic method of `Symbol`. For single numbers it spares numpy's dispatch."""
+    ufunc = getattr(np, name)
+
+    def method(self: "Symbol", other: Any) -> Any:
+        operands = (other, self) if reflected else (self, other)
+        result = _of_numbers(self.tape, name, function, operands)
+        return ufunc(*operands) if result is None else result
+
+    return method
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -148,16 +188,29 @@ class Symbol(NDArrayOperatorsMixin):
     def step(self) -> int:
         """The step that computes the entries as they are now, after any writes through views."""
         if self._place is not None:
-            self._step, self._place = self.tape.pick(self._step, self._place), None
+            self._step = self.tape.write("pick", self._step, data=(self._place,))
+            self._place = None
         if self._seen < len(self.tape.assignments) and isinstance(self.value, np.ndarray):
             new, self._seen = self.tape.assignments[self._seen :], len(self.tape.assignments)
             self._apply_writes([one for one in new if np.may_share_memory(one.array, self.value)])
         return self._step
 
+    __add__ = _operator("add", operator.add)
+    __radd__ = _operator("add", operator.add, reflected=True)
+    __sub__ = _operator("subtract", operator.sub)
+    __rsub__ = _operator("subtract", operator.sub, reflected=True)
+    __mul__ = _operator("multiply", operator.mul)
+    _reflected_product = _operator("multiply", operator.mul, reflected=True)
+    __truediv__ = _operator("divide", operator.truediv)
+    __rtruediv__ = _operator("divide", operator.truediv, reflected=True)
+    __pow__ = _operator("power", operator.pow)
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
         (target,) = options.pop("out", (None,))
-        result = apply(name, getattr(ufunc, method), *inputs, **options)
+        result = None if options else _of_numbers(self.tape, name, ufunc, inputs)
+        if result is None:
+            result = apply(name, getattr(ufunc, method), *inputs, **options)
         if not isinstance(target.value if isinstance(target, Symbol) else target, np.ndarray):
             return result
         target[...] = result
@@ -184,7 +237,7 @@ class Symbol(NDArrayOperatorsMixin):
         array = np.fromiter(entries, object, size).reshape(self.shape).view(SymbolArray)
         if not copy:
             self.tape.aliases.append(
-                lambda: self.step != step or any(map(is_not, array.flat, entries))
+                lambda: self.step != step or any(map(operator.is_not, array.flat, entries))
             )
         return array
 
@@ -220,7 +273,7 @@ class Symbol(NDArrayOperatorsMixin):
     def __rmul__(self, other: Any) -> Any:
         if is_sparse(other) and type(other).__name__.endswith("matrix"):
             return self.__rmatmul__(other)
-        return np.multiply(other, self)
+        return self._reflected_product(other)
 
     def __len__(self) -> int:
         return len(self.value)
@@ -325,6 +378,28 @@ class SymbolArray(np.ndarray):
         return apply(function.__name__, function, *args, **options)
 
 
+def _of_numbers(
+    tape: Tape, name: str, function: Callable[..., Any], operands: Sequence[Any]
+) -> Symbol | None:
+    """`apply` for an entrywise function of single real numbers, and None for any other call.
+
+    A loop over x makes such calls by the thousand, and they need no unpacking or broadcasting.
+    """
+    if name not in ENTRYWISE or not tape.is_open:
+        return None
+    values, steps = [], []
+    for one in operands:
+        if type(one) is Symbol and type(one.value) is np.float64 and one.tape is tape:
+            values.append(one.value)
+            steps.append(one.step)
+        elif type(one) in NUMBERS:
+            values.append(one)
+            steps.append(tape.write("constant", data=(float(one),)))
+        else:
+            return None
+    return Symbol(tape, tape.write(name, *steps), function(*values))
+
+
 def apply(name: str, function: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
     """Call a numpy function on the values, and record it if there is a rule for it."""
     tapes: list[Tape] = []
@@ -407,8 +482,7 @@ def step_of(tape: Tape, given: Any) -> int:
         return _joined(tape, given if isinstance(given, list | tuple) else np.asarray(given).flat)
     if tapes or isinstance(value, np.matrix | np.ma.MaskedArray):
         raise TypeError
-    numbers = np.asarray(value).astype(float, casting="same_kind")
-    return tape.write("constant", data=(numbers.ravel(),))
+    return tape.constant(np.asarray(value).astype(float, casting="same_kind"))
 
 
 def _joined(tape: Tape, entries: Any) -> int:

@@ -11,6 +11,7 @@ from kyfan._autodiff.convexity import Enclosure, enclose
 from kyfan._autodiff.noise import value_noise
 from kyfan._autodiff.rewriting import rewritten
 from kyfan._autodiff.tape import Step, Symbol, Tape
+from kyfan._autodiff.vectorising import vectorise
 from kyfan._numerics.arrays import Matrix, Vector, is_sparse
 from kyfan._numerics.calls import call
 from kyfan._numerics.region import Region
@@ -29,6 +30,8 @@ NEAR, FAR = (1e-4, 0.03, 0.5), (3.0, 30.0)
 #: A graph may compute this many numbers, and this many more for each variable. They take about a
 #: second and 0.3 GB to compile.
 MOST_ENTRIES, MOST_PER_VARIABLE = 3_000_000, 100
+#: A tape of more steps than this takes longer to compile than differences take.
+MOST_STEPS = 50_000
 CHANGES = "changes from one call to the next"
 MISMATCH = "gives other values than its trace"
 
@@ -128,7 +131,7 @@ class Traced:
 
     def holding(self, points: Sequence[Vector]) -> np.ndarray:
         """Whether each function records the same tape at the first point, and `agrees`."""
-        again = (record(one.function, one.argument(points[0])) for one in self.recordings)
+        again = (_raw_tape(one.function, one.argument(points[0])) for one in self.recordings)
         is_same = [one.tape.matches(new) for one, new in zip(self.recordings, again, strict=True)]
         return self.agrees(points) & is_same
 
@@ -224,7 +227,7 @@ def trace(function: Function, points: Sequence[Vector]) -> Traced | Untraced:
         tape = record(function, points[0])
         if tape.reason:
             return Untraced(tape.reason)
-        if not record(function, points[-1]).matches(tape):
+        if not _raw_tape(function, points[-1]).matches(tape):
             return Untraced(CHANGES)
         try:
             found = Traced([Recording(function, tape)], tape.size)
@@ -234,7 +237,16 @@ def trace(function: Function, points: Sequence[Vector]) -> Traced | Untraced:
 
 
 def record(function: Function, x: Vector) -> Tape:
-    """The tape of a call at x. Its `reason` says if the call could not be recorded."""
+    """The vectorised tape of a call at x. Its `reason` says if there is none to compile."""
+    tape = _raw_tape(function, x)
+    if not tape.reason:
+        vectorise(tape)
+        if len(tape.steps) > MOST_STEPS:
+            tape.reason = f"takes over {MOST_STEPS:,} operations that are not alike"
+    return tape
+
+
+def _raw_tape(function: Function, x: Vector) -> Tape:
     tape = Tape(x.size)
     try:
         tape.close(function(Symbol(tape, 0, np.array(x, float))))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kyfan._autodiff.costs import NEAR_KINK, Cost, Costs
-from kyfan._autodiff.tape import MOST_STORED, Tape
+from kyfan._autodiff.tape import MOST_RECORDED, MOST_STORED, Tape
 from kyfan._autodiff.traced import (
     MISMATCH,
     NEAR,
@@ -236,7 +236,7 @@ class Derivatives:
 
     def _recorded(self, costs: Sequence[Cost], x: Vector | None) -> dict[Cost, Tape]:
         """The tapes of those costs that have one."""
-        steps = stored = 0
+        steps = recorded = stored = 0
         for cost in costs:
             if cost in self._tapes:
                 continue
@@ -246,8 +246,10 @@ class Derivatives:
                 self._give_up(cost, tape.reason)
                 continue
             self._tapes[cost] = tape
-            steps, stored = steps + len(tape.steps) - OWN_OPERATIONS, stored + tape.stored
-            if steps > SHARED_OPERATIONS or stored > MOST_STORED:
+            steps += len(tape.steps) - OWN_OPERATIONS
+            recorded += tape.recorded - OWN_OPERATIONS
+            stored += tape.stored
+            if steps > SHARED_OPERATIONS or recorded > MOST_RECORDED or stored > MOST_STORED:
                 self._tapes.update(dict.fromkeys(costs))
                 self.untraced.append("The costs take too many operations, as Python's `sum` does.")
         return {cost: kept for cost in costs if (kept := self._tapes[cost])}
