@@ -1,4 +1,4 @@
-"""The step bound of each built-in method with a fixed step, as docs/proofs.md tabulates it.
+"""The step bound of each built-in method with a fixed step, as docs/methods.md lists it.
 
 Each is proved at the bound and at a half and a tenth of it, and is not proved beyond it.
 """
