@@ -392,3 +392,48 @@ def test_a_penalised_plant_hands_all_its_output_to_a_cheaper_one():
     costs = [lambda x: 2 * x[0] + x[1] + 1e9 * np.maximum(x[0] - 3e6, 0) ** 2]
     result = kf.solve(kf.Game(costs, kf.Simplex(2, total=5e6)), [4e6, 1e6])
     assert result.success and result.x == pytest.approx([0, 5e6], abs=1e-6)
+
+
+def penalised_dispatch(steepness, demand, excess=lambda s: s):
+    """Two plants with marginal costs 1 and 2 share each period's demand, under a penalty."""
+    periods = len(demand)
+
+    def F(x):
+        penalty = steepness * excess(x[:periods] + x[periods:] - demand)
+        return np.concatenate([1 + penalty, 2 + penalty])
+
+    return kf.Problem(kf.Operator(F), kf.Box(np.zeros(2 * periods), None))
+
+
+@pytest.mark.parametrize("excess", [lambda s: s, lambda s: np.minimum(s, 0)])
+@pytest.mark.parametrize("steepness", [2e9, 1e12, 1e15])
+def test_the_rounding_of_an_operators_penalty_does_not_hide_the_cheaper_plant(steepness, excess):
+    problem = penalised_dispatch(steepness, [6e6], excess)
+    for x in [0, 6e6], [3e6, 3e6], [1e6, 5e6 + 1e-9]:
+        assert not kf.certify(problem, x).success
+    assert kf.certify(problem, [6e6, 0]).success
+
+
+@pytest.mark.parametrize("steepness", [2e9, 1e12, 1e15])
+def test_the_default_method_follows_a_steep_valley_to_its_end(steepness):
+    result = kf.solve(penalised_dispatch(steepness, [6e6]))
+    assert result.success and result.x == pytest.approx([6e6, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("periods", [24, 168])
+def test_many_penalties_hide_no_slope_even_when_the_cuts_run_out(periods):
+    demand = np.random.default_rng(1).uniform(3e6, 6e6, periods).round()
+    problem = penalised_dispatch(np.random.default_rng(0).uniform(2e9, 2e10, periods), demand)
+    for share in 0, 0.5, 1:
+        assert kf.certify(problem, np.r_[share * demand, (1 - share) * demand]).success == (
+            share == 1
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_is_no_slope_where_solutions_are_not_isolated(seed):
+    rng = np.random.default_rng(seed)
+    B, x = rng.standard_normal((3, 6)), rng.uniform(1e8, 2e8, 6)
+    sides = (B * x)[:, ::-1].sum(axis=1)
+    found = kf.certify(kf.Problem(kf.Operator(lambda y: 1e3 * B.T @ (B @ y - sides))), x)
+    assert found.success and found.distance > 1e-8

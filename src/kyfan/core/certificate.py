@@ -1,6 +1,6 @@
 """Whether x is a solution, judged from the problem alone by three tests.
 
-1. The residual (`residual`) is within `tol`, or as small as rounding allows.
+1. The residual (`residual`) is within `tol`, or as small as rounding allows (`rounding`).
 2. The distance to a solution (`distance`) is estimated within 100 · tol · max(1, |xᵢ|).
 3. No deviation (`deviation`) has f(x, y) < 0 beyond rounding. A proof of convexity replaces this.
 
@@ -20,13 +20,16 @@ import numpy as np
 from kyfan._autodiff.differences import FIRST_STEP
 from kyfan._numerics.arrays import Vector, largest
 from kyfan._numerics.inputs import as_number
-from kyfan._numerics.region import Goal, Projected
+from kyfan._numerics.region import Goal
+from kyfan.core.advice import AT_EDGE, FLAT_IMAGE, NOISY, STEEP, better_response, too_far
 from kyfan.core.deviation import Search
-from kyfan.core.distance import Distance, Slopes, distance, further_point
+from kyfan.core.distance import Slopes, distance, from_gentle_side
+from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
-from kyfan.core.residual import DIFFERENCED, EXACT, ProxSteps, Residual, residual_of, violation
+from kyfan.core.residual import EXACT, ProxSteps, Residual, residual_of, violation
 from kyfan.core.responses import ACCURACY, Responses
+from kyfan.core.rounding import RobustDescent, allowance
 from kyfan.core.run import Run
 from kyfan.core.sets import Box
 from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError
@@ -35,15 +38,6 @@ from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError
 #: asked to be finer than the second number, to which it can still be estimated.
 DISTANCE, FINEST = 100, 1e-13
 FAILURES = (NonFiniteError, SubproblemError, EmptySetError)
-NOISY = (
-    "Rounding in the values of f sets this limit. Drop any large constant from it, or raise tol."
-)
-FLAT_IMAGE = "Ax is near its set only because the entries of A are small."
-STEEP = "f is very steep at x, as at a pole or a penalty, and still falls a little way from it."
-AT_EDGE = (
-    "f is undefined or overflows right beside x. If the set ends there, state that as a bound."
-)
-PROFITS = "Every player's cost is concave. If these are profits, give minus each as the cost."
 
 
 class Cause(Enum):
@@ -55,6 +49,8 @@ class Cause(Enum):
     PRECISION = auto()
     #: The residual passes, but Newton's step shows that a solution is further off.
     DISTANCE = auto()
+    #: The residual passes and f is steep, but it still falls in a direction in which it is gentle.
+    DESCENT = auto()
     #: x is stationary, but there is a better response.
     DEVIATION = auto()
     #: A user's function is not what it was said to be, so no further iteration can help.
@@ -157,8 +153,12 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
     The distance is estimated by one Newton step on the prox equation, with each variable
     weighted by the derivative of its own condition, so that the units of each cost drop out. It
     uses the Jacobian where that is known, and secants otherwise. Where solutions are not isolated
-    it is the shortest step. A gradient that is 0 only by underflow fails the test. At a pole or
-    a steep penalty the step is taken again from beside x, and must not lead further away.
+    it is the shortest step. A gradient that is 0 only by underflow fails the test. Where a steep
+    penalty begins the step is taken again from beside x, and must not lead further away.
+
+    A residual above `tol` is put down to rounding if it is within 1.4e-14 of the size of x and of
+    the gradient's terms, and no move within C has a slope below −tol at all the points sampled
+    within the last digits of x. That search resolves a slope down to 1e-9 of the gradient itself.
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
@@ -174,7 +174,7 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
       nearest point, a run is `inaccurate`, with that cause.
     """
     x = checked_point(problem, "x", x)
-    certifier = Certifier(Run(problem, x.size, near=x), x.size, as_number("tol", tol, ends="[)"))
+    certifier = Certifier(problem, x.size, as_number("tol", tol, ends="[)"), near=x)
     with np.errstate(all="ignore"):
         certifier.run.oracle.slope(x)  # An operator that is undefined at x raises an error here.
         return certifier.certify(x)
@@ -184,9 +184,14 @@ class Certifier:
     """Judges the points of one run, with evaluations counted apart from the method's."""
 
     def __init__(
-        self, problem: Problem, n: int, tol: float = 1e-8, meter: Meter | None = None
+        self,
+        problem: Problem,
+        n: int,
+        tol: float = 1e-8,
+        meter: Meter | None = None,
+        near: Vector | None = None,
     ) -> None:
-        self.run, self.tol = Run(problem, n, meter), tol
+        self.run, self.tol = Run(problem, n, meter, near), tol
         #: How near a solution each variable must be, relative to its size.
         self.accuracy = max(DISTANCE * tol, FINEST)
         self._steps = ProxSteps(self.run)
@@ -246,10 +251,31 @@ class Certifier:
         run, residual = self.run, self.residual(x)
         responses = Responses(run, x, explained=self.accuracy)
         try:
-            searches, misstatement = list(responses.searches()), _misstatement(run, responses)
+            searches, mistake = list(responses.searches()), misstatement(run, responses)
         except FAILURES:  # f is undefined at x itself, or C is empty.
-            searches, misstatement = [], ""
+            searches, mistake = [], ""
         found = self._by_gradient(x, residual, responses.slopes, _gradient_errors(x, searches))
+        if searches:
+            found = self._by_search(found, responses, searches)
+        if not found.success:
+            mistake = mistake or wrong_gradient(run, searches)
+        if mistake:
+            found = replace(found, error=np.inf, advice=mistake, _cause=Cause.STATEMENT)
+        if hint := profits_for_costs(run, searches):
+            found = replace(found, advice=f"{found.advice} {hint}".strip())
+        if run.region is not run.stated_region:
+            found = replace(found, feasibility=max(found.feasibility, _outside(run, x)))
+        is_convex = run.oracle.is_convex and not any(one.bends_down for one in searches)
+        return replace(found, stationary_only=not is_convex)
+
+    def _by_search(
+        self, found: Certificate, responses: Responses, searches: list[Search]
+    ) -> Certificate:
+        """The third test, after the first two have given `found`.
+
+        A better response refutes a stationary point. Where the gradient fails at a corner, which it
+        does not describe, the values decide.
+        """
         if found.success and responses.slopes is not None:
             # A loose `tol` explains no gain at an x that is far more accurate than was asked.
             error = DISTANCE * found.to_solution / responses.slopes.unit.min()
@@ -257,36 +283,20 @@ class Certifier:
                 search.narrow(max(error, ACCURACY))
         # Differences across a jump give a large error, which is then not the real cause.
         is_near_jump = found._cause is Cause.PRECISION and any(one.bends_down for one in searches)
-        is_stationary = found._cause in (None, Cause.DISTANCE) or is_near_jump
-        corners = [one for one in searches if one.needs_values] if not found.success else []
+        is_stationary = found._cause in (None, Cause.DISTANCE, Cause.DESCENT) or is_near_jump
+        corners = [] if found.success else [one for one in searches if one.needs_values]
         if is_stationary or (corners and not any(one.refutation for one in searches)):
             for search in searches:
                 if not search.is_plain:
                     search.descend()
         refuted = [one for one in searches if one.refutation]
         if refuted and is_stationary:
-            found = _refuted(found, max(refuted, key=lambda one: one.best.gain))
-        elif any(one.is_at_edge for one in corners):
-            found = replace(found, advice=AT_EDGE)
-        elif corners and not refuted:
-            found = self._by_values(x, corners, searches) or found
-        if (
-            found.success
-            and residual.length > self.tol
-            and (hidden := responses.hidden_by_rounding())
-        ):
-            found = _refuted(found, hidden)
-        if not found.success:
-            misstatement = misstatement or _wrong_gradient(run, searches)
-        if misstatement:
-            found = replace(found, error=np.inf, advice=misstatement, _cause=Cause.STATEMENT)
-        if _are_profits(run, searches):
-            advice = PROFITS if found.success else f"{found.advice} {PROFITS}".strip()
-            found = replace(found, advice=advice)
-        if run.region is not run.stated_region:
-            found = replace(found, feasibility=max(found.feasibility, _outside(run, x)))
-        is_convex = run.oracle.is_convex and not any(one.bends_down for one in searches)
-        return replace(found, stationary_only=not is_convex)
+            return _refuted(found, max(refuted, key=lambda one: one.best.gain))
+        if any(one.is_at_edge for one in corners):
+            return replace(found, advice=AT_EDGE)
+        if corners and not refuted:
+            return self._by_values(responses.x, corners, searches) or found
+        return found
 
     def _by_gradient(
         self, x: Vector, residual: Residual, slopes: Slopes | None, errors: Vector
@@ -310,20 +320,22 @@ class Certifier:
         is_rounding = residual.bound > self.tol
         try:
             away = distance(slopes, self.accuracy, errors, verify=is_rounding)
-            further = further_point(slopes, residual.step if is_rounding else 0.0, errors)
+            further = from_gentle_side(slopes, errors)
+            if further is None and residual.length > self.tol:
+                further = RobustDescent(slopes, self.tol, errors).end()
         except FAILURES as error:
             advice = f"The distance to a solution could not be estimated. {error}"
             return replace(found, advice=advice, _cause=Cause.PRECISION)
         if further is not None:
             found = replace(found, to_solution=largest(further - x), _newton=further)
-            return replace(found, advice=STEEP, _cause=Cause.DISTANCE)
+            return replace(found, advice=STEEP, _cause=Cause.DESCENT)
         found = replace(found, to_solution=largest(away.lengths), _newton=away.point)
         if (away.lengths <= self.accuracy * slopes.unit).all():
             return replace(found, _cause=None)
         if away.is_noise:
             advice = NOISY if residual.bound <= self.tol else residual.advice
             return replace(found, advice=advice, _cause=Cause.PRECISION)
-        return replace(found, advice=_too_far(self.run, slopes, away), _cause=Cause.DISTANCE)
+        return replace(found, advice=too_far(slopes, away), _cause=Cause.DISTANCE)
 
     def _is_small(self, residual: Residual, slopes: Slopes) -> bool:
         """Whether the residual is within `tol`, or as small as rounding allows."""
@@ -332,9 +344,7 @@ class Certifier:
         # Rounding in the gradient excuses no infeasibility, and the distance test does not see it.
         if (residual.outside > self.accuracy * slopes.unit).any():
             return False
-        if self.run.oracle.rest:
-            slopes.discount_jumps()
-        return residual.bound <= self.tol + _rounding(slopes)
+        return residual.bound <= self.tol + allowance(slopes)
 
     def _by_values(
         self, x: Vector, corners: list[Search], searches: list[Search]
@@ -357,7 +367,7 @@ class Certifier:
             is_held[mover.block] |= held
         rest = copy.copy(run.statement)
         rest.set = run.set & Box(*(np.where(is_held, inside, v) for v in (-np.inf, np.inf)))
-        others = Certifier(Run(rest, x.size, near=x), x.size, self.tol, run.meter)
+        others = Certifier(rest, x.size, self.tol, run.meter, near=x)
         errors = _gradient_errors(x, searches) * ~is_held
         found = others._by_gradient(x, others.residual(x), Responses(others.run, x).slopes, errors)
         if not found.success and found._newton is None:
@@ -411,14 +421,6 @@ def _outside(run: Run, x: Vector) -> float:
     return max(violation(tangent, run.region, at, 0.0), largest(x - at))
 
 
-def _rounding(slopes: Slopes) -> float:
-    """The residual that rounding leaves, at the size of x and of the terms of the gradient."""
-    run, coupling = slopes.run, slopes.run.coupling()
-    is_exact = run.oracle.is_exact() and (coupling is None or coupling.is_exact)
-    errors = EXACT * np.abs(slopes.x) + (EXACT if is_exact else DIFFERENCED) * slopes.size
-    return float(np.linalg.norm(errors[~slopes.is_fixed]))
-
-
 def _gradient_errors(x: Vector, searches: list[Search]) -> Vector:
     """The error that noise in a cost's values leaves in each of its finite differences."""
     errors = np.zeros(x.size)
@@ -434,95 +436,14 @@ def _gradient_errors(x: Vector, searches: list[Search]) -> Vector:
 
 
 def _refuted(found: Certificate, search: Search) -> Certificate:
-    mover, (y, gain, is_unbounded) = search.mover, search.refutation or search.best
-    i = mover.block.start + int(np.argmax(np.abs(y - mover.own) / mover.scale))
-    point = mover.moved(y)
-    before, after = f"{mover.x[i]:.6g}", f"{point[i]:.6g}"
-    if before == after:
-        after = "just below it" if point[i] < mover.x[i] else "just above it"
-    move = f"{_name(mover.run, i)} from {before} to {after}"
-    if (others := np.count_nonzero(y != mover.own) - 1) > 0:
-        move += f", with {others:,} more variable{'s' if others > 1 else ''}"
-    if is_unbounded:
-        move += ", and more by going further"
-    if mover.player is None:
-        advice = f"x is stationary, but f(x, y) is {-gain:.3g} at the y that moves {move}."
-    else:
-        advice = f"x is stationary, but {mover.player.name} can save {gain:.3g} by moving {move}."
-    length = max(found.distance, largest(y - mover.own))
+    y, gain, _ = search.refutation or search.best
+    length = max(found.distance, largest(y - search.mover.own))
     return replace(
         found,
         distance=length,
         optimality=length,
         gain=gain,
-        advice=advice,
+        advice=better_response(search),
         _cause=Cause.DEVIATION,
         _newton=None,
     )
-
-
-def _too_far(run: Run, slopes: Slopes, away: Distance) -> str:
-    i = int(np.argmax(away.lengths / slopes.unit))
-    if away.point is None:
-        return (
-            f"The slope in {_name(run, i)} is 0 only because it has underflowed or been rounded "
-            "away. There may be no solution short of infinity."
-        )
-    return (
-        f"The residual is small only because f is flat: {_name(run, i)} is an estimated "
-        f"{away.lengths[i]:.2g} from a solution, if there is one."
-    )
-
-
-def _name(run: Run, i: int) -> str:
-    names = run.variable_names()
-    return names[i] if names else f"x[{i}]"
-
-
-def _are_profits(run: Run, searches: list[Search]) -> bool:
-    is_concave = [search.is_concave for search in searches if search.mover.player is not None]
-    return bool(is_concave) and len(is_concave) == len(run.f.players) and all(is_concave)
-
-
-def _wrong_gradient(run: Run, searches: list[Search]) -> str:
-    if not any(cost.is_given for term in run.oracle.rest for cost in term.costs()):
-        return ""
-    for search in searches:
-        if not search.is_plain and search.misses_gradient():
-            player = search.mover.player
-            whose = f"gradient given for {player.name}" if player else "subgradient that was given"
-            return f"The {whose} does not fit the values. Check one against the other."
-    return ""
-
-
-def _misstatement(run: Run, responses: Responses) -> str:
-    """What is wrong with a user's f, set or constraint at x, if anything is."""
-    if terms := [term for term in run.f.terms.every if not term.vanishes_by_form]:
-        inside = responses.inside
-        is_below = sum(term(inside, inside) for term in terms) < 0
-        if is_below and (responses.slopes is None or _is_negative(run, responses.slopes, inside)):
-            return "f(x, x) is negative, where it must be 0. Subtract it from f."
-    if not all(_is_a_projection(part, responses.x[part.block]) for part in run.region.projected):
-        return "The set's own `project` does not give the nearest point of a convex set."
-    coupling = run.stated_coupling
-    if coupling is not None and not coupling.holds_at(run.region.clip(responses.x)):
-        return "A constraint changed during the run. It must depend on x alone."
-    return ""
-
-
-def _is_negative(run: Run, slopes: Slopes, x: Vector) -> bool:
-    return run.value(x, x) < -EXACT * float(slopes.size @ slopes.unit)
-
-
-def _is_a_projection(part: Projected, x: Vector) -> bool:
-    """A projection p of v has ⟨v − p, q − p⟩ ≤ 0 for every q of the set, and leaves p in place."""
-    size = largest(x) or 1.0
-    radii = size * np.repeat([3.0, 0.3, 0.01], 4)[:, None]
-    starts = x + radii * np.random.default_rng(0).standard_normal((radii.size, x.size))
-    points = np.array([part.project(v) for v in starts])
-    for v, p in zip(starts, points, strict=True):
-        lengths = np.linalg.norm(points - p, axis=1) + 1e-3 * size
-        excess = max(((points - p) @ (v - p) / lengths).max(), largest(part.project(p) - p))
-        if excess > 1e-8 * max(size, largest(v)):
-            return False
-    return True

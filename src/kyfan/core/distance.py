@@ -31,7 +31,7 @@ from kyfan.errors import NonFiniteError, TimeLimitError
 
 #: The lengths of the secants, relative to each variable. Only the short one feels a kink at x.
 SHORT, LONG = 1e-6, 1e-2
-#: How far from x `further_point` looks, relative to each variable: well beyond the short secants.
+#: How far from x `from_gentle_side` looks, relative to each variable: beyond the short secants.
 BEYOND = 100 * SHORT
 #: Fᵢ has a gentle side if it is this many times smaller there than on the other side of x.
 LOPSIDED = 1e3
@@ -169,16 +169,25 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
     return Distance(lengths, point, is_noise=noise > largest(move) + unresolved)
 
 
-def further_point(slopes: Slopes, step: Vector | float, errors: Vector) -> Vector | None:
-    """Where Newton's step from a point beside x ends, if it leads away from x and not back.
+def is_isolated(slopes: Slopes, accuracy: float) -> bool:
+    """Whether Newton's step removes a random residual that is well above rounding.
 
-    At a pole, or where a steep penalty begins, F has so large a slope that any residual looks like
-    rounding, and Newton's step from x itself is short. So it is taken again, from a little way
-    along a prox `step` that rounding is to excuse, and on the gentle side of a penalty.
+    If so, the Jacobian is regular on the binding face, and rounding hides no distance.
+    """
+    step = ScaledStep(slopes, through_kinks=False)
+    noise = step.at_x(np.zeros(slopes.x.size), verify=False)[1]
+    shift = 100 * noise * _random_move(slopes.x.size, mixed=True)
+    newton = _newton_step(step) or _secant_step(step)
+    move, unresolved = newton(step(shift) - shift, noise, accuracy)
+    return largest(move) + unresolved <= accuracy
+
+
+def from_gentle_side(slopes: Slopes, errors: Vector) -> Vector | None:
+    """Where Newton's step from the gentle side of x ends, if it leads away from x and not back.
+
+    Where a steep penalty begins, Newton's step from x itself is short however far a solution is.
     """
     direction = slopes.gentle_side()
-    if BEYOND < (length := largest(step / slopes.unit)) < np.inf:
-        direction = np.where(direction, direction, step / slopes.unit / length)
     if not direction.any():
         return None
     y = slopes.run.region.clip(slopes.x + BEYOND * direction * slopes.unit)
@@ -192,7 +201,6 @@ def further_point(slopes: Slopes, step: Vector | float, errors: Vector) -> Vecto
     if largest(away.lengths / beside.unit) > 1:
         # Newton's step cannot remove R where F is constant, and then −R itself shows the way.
         end = y - ScaledStep(beside, through_kinks=False)(np.zeros(y.size)) * beside.unit
-    # From a pole of order p, Newton's step goes on by 1 / p of the way that y has come.
     onward = (end - y) / slopes.unit @ direction / (direction @ direction)
     return end if onward > 0.01 * BEYOND else None
 

@@ -171,5 +171,5 @@ def multipliers_at(problem: Problem, x: Vector, residual: float | None = None) -
 
 def _residual(problem: Problem, x: Vector) -> float:
     with np.errstate(all="ignore"), suppress(NonFiniteError, SubproblemError, EmptySetError):
-        return Certifier(Run(problem, x.size, near=x), x.size).estimate(x).bound
+        return Certifier(problem, x.size, near=x).estimate(x).bound
     return np.inf

@@ -60,8 +60,6 @@ class Residual(NamedTuple):
     optimality: float = 0.0
     #: How far each variable must move to meet the bounds and any constraint functions.
     outside: Vector | float = 0.0
-    #: The prox step itself.
-    step: Vector | float = 0.0
 
     @property
     def bound(self) -> float:
@@ -106,7 +104,6 @@ def residual_of(steps: "ProxSteps", x: Vector, goal: Goal) -> Residual:
         feasibility,
         optimality=largest(moves),
         outside=outside,
-        step=step.point - at,
     )
 
 

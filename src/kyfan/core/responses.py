@@ -12,8 +12,8 @@ from kyfan._numerics.eigenvalues import least_eigenvalue
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import Goal, Region
 from kyfan.core.deviation import Response, Search
-from kyfan.core.distance import LONG, Slopes
-from kyfan.core.local_search import SIMPLEX_LIMIT, SLSQP_LIMIT
+from kyfan.core.distance import Slopes
+from kyfan.core.local_search import SLSQP_LIMIT
 from kyfan.core.mover import Mover, are_coupled
 from kyfan.core.problem import Problem, checked_point, require_fixed_set
 from kyfan.core.prox import Prox
@@ -107,29 +107,6 @@ class Responses:
             if found.is_unbounded and found.gain > -1.01 * mover.cost(nearer):
                 found = found._replace(gain=np.inf)
         return found._replace(point=mover.moved(found.point))
-
-    def hidden_by_rounding(self) -> Search | None:
-        """A player's search that finds a gain along which the slope is within its rounding.
-
-        Across a steep valley the gradient has huge terms, whose last digits hide a slope along it.
-        The values still show it. A gain that the error in the rivals' variables explains is none.
-        """
-        for index, player in enumerate(self.run.f.players):
-            if player.block.stop - player.block.start not in range(2, SLSQP_LIMIT):
-                continue
-            search = self._search(index)
-            if not search.best.gain and search.mover.own.size <= SIMPLEX_LIMIT:
-                search.descend()  # No ray need follow a valley that is steep on one side only.
-            mover, (y, gain, _) = search.mover, search.best
-            if gain > 0 and mover.longest(y - mover.own).max() > LONG:
-                signs = np.random.default_rng(0).choice([-1.0, 1.0], (3, self.x.size))
-                moves = self._explained * self.x * np.vstack([signs, -signs, np.ones(self.x.size)])
-                moves[:, player.block] = 0.0
-                rivals = (self.run.region.clip(self.inside + move) for move in (*moves, -moves[-1]))
-                with suppress(NonFiniteError):
-                    if all(player.pays(z) - player.pays(z, y) > gain / 2 for z in rivals):
-                        return search
-        return None
 
     def seem_convex(self) -> bool:
         """Whether no sample shows a mover's problem not to be convex."""

@@ -187,7 +187,7 @@ class Loop:
 
     def _is_spent(self) -> bool:
         """Whether a residual at its rounding error is the end. A flat f may still lead further."""
-        return self.certifier.certify(self.x)._cause is not Cause.DISTANCE
+        return self.certifier.certify(self.x)._cause not in (Cause.DISTANCE, Cause.DESCENT)
 
     def check(self) -> Residual:
         """Estimate and record the residual of the current point, once."""

@@ -131,7 +131,9 @@ def _newton_steps(certifier: Certifier, x: Vector) -> Iterator[Iterate]:
         is_coarse &= move > LAST_DIGITS * largest(x)
         if certificate.success and not is_coarse.any():
             return
-        if not 0 < largest(move) < (GAINING if certificate.success else 0.9) * last:
+        is_descent = certificate._cause is Cause.DESCENT
+        longest = np.inf if is_descent else (GAINING if certificate.success else 0.9) * last
+        if not 0 < largest(move) < longest:
             return
         after = certifier.certify(y)
         if certificate.success:
@@ -140,7 +142,7 @@ def _newton_steps(certifier: Certifier, x: Vector) -> Iterator[Iterate]:
             is_better = after.residual < certificate.residual / 10
         else:
             is_better = after.success or after._newton is not None
-        if not is_better:
+        if not (is_better or is_descent):
             return
         x, certificate, last = y, after, largest(move)
         yield Iterate(x, {"method": "newton", "stage": "polish"})

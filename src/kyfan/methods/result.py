@@ -188,7 +188,8 @@ def message(
     cause, advice = certificate._cause, certificate.advice
     if status is Status.SOLVED:
         return f"Solved by {method} in {count}, with {certificate}. {advice}".strip()
-    if cause in (Cause.DISTANCE, Cause.DEVIATION) and status is not Status.NO_SOLUTION:
+    is_refuted = cause in (Cause.DISTANCE, Cause.DESCENT, Cause.DEVIATION)
+    if is_refuted and status is not Status.NO_SOLUTION:
         is_limit = status in (Status.MAX_ITER, Status.TIME_LIMIT, Status.STOP_RULE)
         more = f" {ending}. {ADVICE[status]}" if is_limit else f" {ADVICE[Status.METHOD_ENDED]}"
         return f"{advice} Stopped {method} after {count}.{more}"

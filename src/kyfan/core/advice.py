@@ -1,0 +1,53 @@
+"""The words in which a certificate says why a point fails, by the user's own names."""
+
+import numpy as np
+
+from kyfan.core.deviation import Search
+from kyfan.core.distance import Distance, Slopes
+from kyfan.core.run import Run
+
+NOISY = (
+    "Rounding in the values of f sets this limit. Drop any large constant from it, or raise tol."
+)
+FLAT_IMAGE = "Ax is near its set only because the entries of A are small."
+STEEP = "f is very steep at x, as at a pole or a penalty, and still falls a little way from it."
+AT_EDGE = (
+    "f is undefined or overflows right beside x. If the set ends there, state that as a bound."
+)
+
+
+def better_response(search: Search) -> str:
+    """Who gains how much, and by which move."""
+    mover, (y, gain, is_unbounded) = search.mover, search.refutation or search.best
+    i = mover.block.start + int(np.argmax(np.abs(y - mover.own) / mover.scale))
+    point = mover.moved(y)
+    before, after = f"{mover.x[i]:.6g}", f"{point[i]:.6g}"
+    if before == after:
+        after = "just below it" if point[i] < mover.x[i] else "just above it"
+    move = f"{_name(mover.run, i)} from {before} to {after}"
+    if (others := np.count_nonzero(y != mover.own) - 1) > 0:
+        move += f", with {others:,} more variable{'s' if others > 1 else ''}"
+    if is_unbounded:
+        move += ", and more by going further"
+    if mover.player is None:
+        return f"x is stationary, but f(x, y) is {-gain:.3g} at the y that moves {move}."
+    return f"x is stationary, but {mover.player.name} can save {gain:.3g} by moving {move}."
+
+
+def too_far(slopes: Slopes, away: Distance) -> str:
+    """Which variable is furthest from a solution, although the residual is small."""
+    i = int(np.argmax(away.lengths / slopes.unit))
+    if away.point is None:
+        return (
+            f"The slope in {_name(slopes.run, i)} is 0 only because it has underflowed or been "
+            "rounded away. There may be no solution short of infinity."
+        )
+    return (
+        f"The residual is small only because f is flat: {_name(slopes.run, i)} is an estimated "
+        f"{away.lengths[i]:.2g} from a solution, if there is one."
+    )
+
+
+def _name(run: Run, i: int) -> str:
+    names = run.variable_names()
+    return names[i] if names else f"x[{i}]"
