@@ -29,6 +29,8 @@ def write_formula(writer, node):
 
 def as_markup(docstring: str) -> str:
     """Docstrings are written for help(), so make reStructuredText that says the same."""
+    # The type under "Returns" goes in backticks, which makes it a link.
+    docstring = re.sub(r"(?m)^(Returns\n-+\n)(\w+)$", r"\1`\2`", docstring)
     paragraphs, listing = [], False
     for text in docstring.split("\n\n"):
         if re.search(r"^>>>", text, re.M):
