@@ -11,11 +11,14 @@ is never inconclusive, nor is a zero that all our runs give.
 In perturbed runs a zero in the start stays zero, and from the origin the step is perturbed
 instead. No more than ten significant digits need be stable. One more run would leave the range of
 five a third of the time, so where they give three values or more, over 0.1% apart, a value differs
-only outside their prediction interval. A measure of your own below 1e-6 is also allowed four times
-what it changes by within eight rounding errors of x. A distance below 2e-13 of the start is allowed
-down to 0, since authors may compute symbolically. In L² the interval is widened on each side by
-three times the change on the finer grid: with an error of order 1/n, the limit lies at twice that
-change.
+only outside their prediction interval. In L² the interval is widened on each side by three times
+the change on the finer grid: with an error of order 1/n, the limit lies at twice that change.
+
+The last iterate x is taken to have eight rounding errors of the start, or of x if that is larger,
+unless the run is still converging to 0 and its perturbed runs agree with it. A distance or a
+coordinate within that of ours does not differ. A measure of your own below 1e-6 is allowed four
+times what it changes by when x moves so far. A distance that stalls or scatters below 2e-13 of the
+start is allowed down to 0, since authors may compute symbolically.
 
 With `seeds`, an interval for counts reaches at least one further on each side, and a dash
 agrees if any instance fails to converge. The standard error of a mean is s/√n, or on logarithms

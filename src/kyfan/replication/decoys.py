@@ -18,14 +18,12 @@ from kyfan.replication.iterates import with_callback
 from kyfan.replication.results import Cell, DecoyCells, DecoyKind, row_name
 from kyfan.replication.rows import TableRow
 from kyfan.replication.script import named_step
-from kyfan.replication.variants import Variant, VariantCause, of_cause
+from kyfan.replication.variants import Variant, VariantCause, is_steady
 
 #: A decoy that needs this many times the iterations of the run that it stands for is cut off.
 PATIENCE = 5
 #: The automatic wrong datum changes the slope of f by this fraction.
 MISPRINT = 0.1
-#: A row is insensitive if its perturbed runs end within this relative distance of its own.
-STEADY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,9 @@ class Decoy:
                 done.append((setup, trial))
             return replace(variant, trial=trial)
 
-        unneeded = (
-            {VariantCause.AS_PRINTED}
-            if _is_sensitive(row)
-            else {VariantCause.AS_PRINTED, VariantCause.PERTURBED}
-        )
+        unneeded = {VariantCause.AS_PRINTED}
+        if is_steady(row.variants):
+            unneeded.add(VariantCause.PERTURBED)
         with named_step(f"a decoy of {row_name(row.table, row.label, row.case)}"):
             own = [variant for variant in row.variants if variant.cause not in unneeded]
             variants = [rerun(variant) for variant in own]
@@ -176,13 +172,6 @@ def _with_iteration_limit(setup: Setup, own: Trial) -> Setup:
         limit = PATIENCE * own.result.nit + 100
         options["max_iter"] = min(limit, options.get("max_iter", limit))
     return replace(setup, options=options)
-
-
-def _is_sensitive(row: TableRow) -> bool:
-    """Whether a row's perturbed runs end elsewhere. If not, its decoys are not perturbed."""
-    ours = row.trial.result
-    others = (variant.trial.result for variant in of_cause(row.variants, VariantCause.PERTURBED))
-    return any(one.nit != ours.nit or not np.allclose(one.x, ours.x, STEADY, 0) for one in others)
 
 
 def _same_run(first: Trial, second: Trial) -> bool:

@@ -36,11 +36,13 @@ ULPS = 8
 GRID_MARGIN = 3
 #: Perturbed runs are chaotic if they give three values or more, apart by over this fraction.
 CHAOTIC = 1e-3
+#: Perturbed runs that end within this relative distance of each other show no rounding noise.
+STEADY = 1e-9
 #: A distance below this fraction of the start may be rounding alone.
 ROUNDING_FLOOR = 1000 * EPS
 #: A measure below this may be the rounding in a difference, such as Φ(x) − Φ(x*).
 SMALL_MEASURE = 1e-6
-#: Such a measure is evaluated again at this many points within `ULPS` of the last iterate.
+#: Such a measure is evaluated again at this many points within rounding of the last iterate.
 NEARBY_POINTS = 8
 #: Another program sums in another order, so it is allowed this many times the change that we see.
 ROUNDING_MARGIN = 4
@@ -157,7 +159,11 @@ def interval(variants: Sequence[Variant], column: str, statistic: Statistic | No
     if (grids := of_cause(variants, VariantCause.GRID)) and not is_coordinate(column):
         coarse, fine = (grid.reached.get(column, math.inf) for grid in grids)
         found = _add_grid_error(found, coarse, fine)
-    return replace(found, scatter=[*_chaos(variants, column), *_rounding(variants[0], column)])
+    scatter = _chaos(variants, column)
+    value = found.capped[0] if found.capped else found.computed
+    if value < math.inf and (error := _rounding_error(variants, column)):
+        scatter += [value - error, value + error]
+    return replace(found, scatter=scatter)
 
 
 def _range(variants: Sequence[Variant], column: str) -> Interval:
@@ -289,25 +295,57 @@ def _chaos(variants: Sequence[Variant], column: str) -> list[float]:
     # Authors who compute symbolically can report less than our run's rounding error.
     stalled = result.last_step < values[0] / 10
     below_floor = max(values) < ROUNDING_FLOOR * largest(result.x0)
-    return [0.0, *ends] if column in DISTANCES and (moves or stalled) and below_floor else ends
+    if column in DISTANCES and (moves or stalled) and below_floor:
+        ends += [0.0, values[0]]
+    return ends
 
 
-def _rounding(own: Variant, column: str) -> list[float]:
-    """Return the interval of rounding error about a small value of a user's measure.
+def is_steady(variants: Sequence[Variant]) -> bool:
+    """Whether a row's perturbed runs end at the same iteration and point as its own."""
+    ours = variants[0].trial.result
+    others = (variant.trial.result for variant in of_cause(variants, VariantCause.PERTURBED))
+    return all(one.nit == ours.nit and np.allclose(one.x, ours.x, STEADY, 0) for one in others)
 
-    It is estimated from the measure's change when x moves by `ULPS` units in its last place.
+
+def _rounding_in_x(variants: Sequence[Variant]) -> float:
+    """Return the absolute rounding error that the last iterate may have in each coordinate.
+
+    An iterate is computed from earlier ones and from the terms of f. We take those to be as large
+    as the start, however small the iterate is. The exception is a run that is still converging to
+    0, and whose perturbed runs agree with it. Its terms shrink with it, so 10⁻³⁰ is no noise there.
     """
-    measure, result = own.trial.setup.measures.get(column), own.trial.result
-    if measure is None:
-        return []
+    result = variants[0].trial.result
+    is_shrinking = result.last_step > result.problem.norm(result.x) / 10
+    if is_shrinking and of_cause(variants, VariantCause.PERTURBED) and is_steady(variants):
+        return 0.0
+    return ULPS * math.ulp(max(largest(result.x0), largest(result.x)))
+
+
+def _rounding_error(variants: Sequence[Variant], column: str) -> float:
+    """Return how far the rounding of the last iterate may move the value in a column."""
+    own = variants[0].trial
+    if not np.isfinite(own.result.x).all():
+        return 0.0
+    if column in own.setup.measures:
+        return _rounding_in_measure(own, column, _rounding_in_x(variants))
+    if column in DISTANCES or is_coordinate(column):
+        return _rounding_in_x(variants)
+    return 0.0
+
+
+def _rounding_in_measure(trial: Trial, column: str, in_x: float) -> float:
+    """Estimate the rounding error of a user's measure from its change when x moves by its own."""
+    measure, x = trial.setup.measures[column], trial.result.x
+    # A zero stays zero, since it is often a bound beyond which the measure is undefined.
+    errors = np.maximum(ULPS * EPS * np.abs(x), in_x) * (x != 0)
     # A measure may be written for a run that converged, or refuse a point just outside C.
-    with suppress(Exception):
-        value = np.asarray(measure(result)).item()
+    with suppress(Exception), np.errstate(all="ignore"):
+        value = np.asarray(measure(trial.result)).item()
         if isinstance(value, float) and abs(value) < SMALL_MEASURE:
-            moved, change = copy.copy(result), 0.0
-            for shift in np.random.default_rng(0).uniform(-1, 1, (NEARBY_POINTS, result.x.size)):
-                vars(moved)["x"] = result.x * (1 + ULPS * EPS * shift)
+            moved, change = copy.copy(trial.result), 0.0
+            for shift in np.random.default_rng(0).uniform(-1, 1, (NEARBY_POINTS, x.size)):
+                vars(moved)["x"] = x + errors * shift
                 change = max(change, abs(np.asarray(measure(moved)).item() - value))
-            if 0 < change < SMALL_MEASURE:
-                return [value - ROUNDING_MARGIN * change, value + ROUNDING_MARGIN * change]
-    return []
+            if change < SMALL_MEASURE:
+                return ROUNDING_MARGIN * change
+    return 0.0

@@ -228,6 +228,9 @@ def judge(published: Published, cell: Cell, dash: str = NO_CONVERGENCE) -> Judge
     if found.verdict != CellVerdict.DIFFERS or published.text == DASH:
         return found
     ours, scatter = found.cell.computed, list(cell.scatter)
+    # The scatter is about the row's own run. Another choice, or `adjust`, may have left it behind.
+    if scatter and not min(scatter) <= ours <= max(scatter):
+        scatter = []
     if _tenth_digit(ours) > found.unit:
         scatter += [ours - _tenth_digit(ours) / 2, ours + _tenth_digit(ours) / 2]
     if not scatter:
@@ -347,7 +350,6 @@ def _under_choice(cell: Cell, choice: str) -> Cell:
         basis=f"{runs} under the choice that fits best",
         omitted=cell.omitted or cell.shared,
         capped=(),
-        scatter=(),
     )
 
 

@@ -75,3 +75,5 @@ def test_hu_wang_tan_wang_breaks_one_condition_of_its_theorem(tmp_path):
     # A plain loop, written from the paper's Algorithm 1, gives these too.
     expected = [5.27e-10, 2.18e-10, 1.76e-10, 5.73e-10]
     assert ours["GTT Alg. 3.2"] == pytest.approx(expected, rel=0.01, abs=0)
+    verdicts = [(e.row, judge(e, cells[e.key]).verdict) for e in published]
+    assert [row for row, verdict in verdicts if verdict == "differs"] == ["GTT Alg. 3.2"] * 4

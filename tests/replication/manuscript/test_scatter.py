@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import pytest
+
 import kyfan as kf
 from kyfan.replication import Manuscript
 from kyfan.replication.paper import Published
-from kyfan.replication.verdicts import judge
+from kyfan.replication.verdicts import judge, judge_jointly
 
 LINE = kf.Problem(kf.Affine(1, [-2]), solution=[2])
 
@@ -65,3 +67,44 @@ def test_an_error_that_rounding_holds_up_may_be_published_lower():
     assert held.computed > 1e-18
     assert (verdict(held, symbolic), verdict(held, "1.0e-9")) == ("inconclusive", "differs")
     assert (verdict(exact, symbolic), verdict(exact, "1.0e-70")) == ("reproduced", "differs")
+
+
+def noisy_cell(column, **options):
+    """x ← 0.7x, but F is computed from terms of size 1. After 95 steps x is about 2.5e-15."""
+    problem = kf.Problem(kf.Operator(lambda x: x + 1 - 1), solution=[0])
+    paper, measures = Manuscript("A paper"), {"Dn": lambda result: abs(result.x[0])}
+    options = {"method": kf.methods.ProximalGradient(0.3), "iterations": 95} | options
+    paper.run(1, "A", problem, [1.3], measures=measures, **options)
+    return next(cell for cell in paper.cells if cell.column == column)
+
+
+@pytest.mark.parametrize("column", ["error", "x1", "Dn"])
+def test_a_value_within_the_rounding_of_the_start_does_not_differ(column):
+    cell = noisy_cell(column)
+    assert cell.computed == pytest.approx(1.3 * 0.7**95, rel=0.1, abs=0)
+    assert verdict(replace(cell, scatter=()), "3.90e-15") == "differs"
+    assert verdict(cell, "3.90e-15") != "differs"
+    assert verdict(cell, "1.00e-13") == "differs"
+
+
+def test_rounding_is_allowed_under_a_shared_input_too():
+    cell = noisy_cell("error", shared={"the tolerance": {1e-20: {"tol": 1e-20}}})
+    entries = [Published(*cell.key, text) for text in ("3.90e-15", "1.00e-13")]
+    near, far = (judge_jointly([judge(entry, cell)])[0].verdict for entry in entries)
+    assert near != "differs" and far == "differs"
+
+
+def test_a_run_with_no_absolute_rounding_is_judged_by_its_digits():
+    paper, problem = Manuscript("A paper"), kf.Problem(kf.Affine(1, [0]), solution=[0])
+    paper.run(1, "A", problem, [1.3], method=kf.methods.ProximalGradient(0.3), iterations=95)
+    cell = next(cell for cell in paper.cells if cell.column == "error")
+    assert verdict(cell, f"{1.3 * 0.7**95:.2e}") == "reproduced"
+    assert verdict(cell, "3.90e-15") == "differs"
+
+
+def test_an_adjusted_value_does_not_keep_the_scatter_of_the_old_one():
+    def doubled(cell, variants):
+        return replace(cell, computed=2 * cell.computed, spread=())
+
+    cell = cell_of("x1", [10.3], method=Logistic(), iterations=80, adjust=doubled)
+    assert verdict(cell, "15.00000") == "differs"
