@@ -147,3 +147,17 @@ def test_a_manuscript_that_states_nothing_gets_no_letter(tmp_path):
     (tmp_path / "manuscript.py").write_text(SCRIPT.partition("paper.run")[0])
     with pytest.raises(InputError, match="it has no run"):
         verify(tmp_path)
+
+
+def test_the_number_after_a_plus_minus_is_listed_as_not_checked(tmp_path):
+    (tmp_path / "manuscript.py").write_text(
+        "from kyfan.replication import Cell, Manuscript\n"
+        "paper = Manuscript('A paper')\n"
+        "paper.add(Cell('1', 'A', 'error', 25.0), Cell('1', 'B', 'error', 30.0))\n"
+    )
+    (tmp_path / "claimed.csv").write_text("row,error\nA,25.0 ± 1.5\nB,30.0\n", encoding="utf-8")
+    assert verify(tmp_path)[0]
+    text = (tmp_path / "report/letter.md").read_text(encoding="utf-8")
+    held, left = text.split("## What was not checked")
+    assert "In Table 1, what is printed after 1 value, such as the “± 1.5” after 25.0." in left
+    assert "1.5" not in held

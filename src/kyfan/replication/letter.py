@@ -450,13 +450,17 @@ def _open(review: Review) -> Iterator[str]:
                 reasons[too_wide].append(one)
         for reason, group in reasons.items():
             yield f"In Table {table}, {_which(group, judgements)}: {reason}"
+        spreads = [one.published for one in judgements if one.published.spread]
+        if spreads:
+            yield (
+                f"In Table {table}, what is printed after {counted(len(spreads), 'value')}, such "
+                f"as the “{spreads[0].spread}” after {spreads[0].text}."
+            )
     for claim in review.claims:
         if claim.verdict == Verdict.UNDECIDED and claim.source == "paper":
             yield f"{claim.location}: we could not settle “{claim.claim}” {claim.evidence}"
     if any(entry.timing for entry in review.published):
         yield "The computing times, which depend on the machine."
-    if any(entry.spread for entry in review.published):
-        yield "What is printed after a value, in brackets or with ±."
     yield (
         "The proofs, tables, figures and examples, except as far as they are named above. This "
         "letter does not judge novelty or presentation."
