@@ -7,7 +7,7 @@ import pytest
 from kyfan.errors import InputError
 from kyfan.replication import Cell, Claim, Erratum
 from kyfan.replication.paper import Published
-from kyfan.replication.verdicts import Judgement
+from kyfan.replication.verdicts import Judgement, judge_jointly
 
 SWEEP = {"spread": [82, 296], "basis": "η from 0.1 to 0.99", "omitted": "η"}
 ERRATUM = {"errata": ["q"], "as_printed": 10.0}
@@ -123,3 +123,9 @@ def test_an_erratum_cannot_correct_a_result():
 )
 def test_a_search_never_makes_a_claim_hold(passed, exact, verdict):
     assert Claim("§1", "f is monotone", passed=passed, exact=exact, evidence="e").verdict == verdict
+
+
+def test_of_choices_that_fit_equally_the_one_that_accuses_least_is_judged():
+    cell = Cell("1", "A", "iterations", 5, shared="η", choices={"0.1": [5], "0.9": [2, 900]})
+    (found,) = judge_jointly([Judgement(Published(*cell.key, "40"), cell)])
+    assert found.verdict == "inconclusive"

@@ -289,9 +289,17 @@ class SharedFit:
 
     @property
     def best(self) -> list[str]:
-        """The choices under which most values agree. The verdicts are those of the first."""
+        """The choices under which most values agree. The verdicts are those of the first.
+
+        They are in order of how many values differ, and then as declared.
+        """
         passed = self.passed
-        return [choice for choice, count in passed.items() if count == max(passed.values())]
+        most = max(passed.values())
+
+        def differing(choice: str) -> int:
+            return sum(one.verdict == CellVerdict.DIFFERS for one in self.judged[choice])
+
+        return sorted((choice for choice in passed if passed[choice] == most), key=differing)
 
     @property
     def sentence(self) -> str:
