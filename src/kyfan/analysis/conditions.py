@@ -6,7 +6,7 @@ large L must be. It holds only by a formula. Numbers alone give "supported" or "
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from kyfan._numerics.arrays import EPS
 from kyfan._numerics.inputs import as_number
 from kyfan.analysis.conditions_sequence import StatedSequence, number
-from kyfan.analysis.findings import Finding, Verdict, show_all
+from kyfan.analysis.findings import Finding, Verdict, show_all, worst
 from kyfan.errors import InputError
 from kyfan.methods.theorems import Bound, Condition
 
@@ -110,10 +110,6 @@ def decide(condition: Condition, terms: StatedSequence, constants: Constants) ->
                 yield _with_constants(words, terms, relation, value, constants)
             else:
                 yield Finding(words, *_compare(terms, relation, float(value)))
-
-
-def worst(verdicts: Iterable[Verdict]) -> Verdict:
-    return min(verdicts, key=list(Verdict).index, default=Verdict.HOLDS)
 
 
 def _text(bound: Bound) -> str:

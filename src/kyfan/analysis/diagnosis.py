@@ -15,7 +15,7 @@ from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_count, as_vector, common_size
 from kyfan._numerics.region import Region
 from kyfan._tables.tabular import Tabular
-from kyfan._tables.text import folded, printable
+from kyfan._tables.text import printable
 from kyfan.analysis.diagnosis_constants import (
     ON_REQUEST,
     on_request,
@@ -25,7 +25,7 @@ from kyfan.analysis.diagnosis_constants import (
 from kyfan.analysis.diagnosis_domain import Domain, quietly
 from kyfan.analysis.diagnosis_methods import MethodCheck, check_method
 from kyfan.analysis.diagnosis_properties import Properties, minty, unique
-from kyfan.analysis.findings import Finding, Property, Verdict
+from kyfan.analysis.findings import MARKS, Finding, Property, Verdict, standard_name, strength
 from kyfan.analysis.solutions import Solutions
 from kyfan.core.problem import Problem, require_fixed_set
 from kyfan.core.sets import Box, ConvexSet
@@ -36,21 +36,12 @@ from kyfan.models.fixed_point import FixedPoint
 __all__ = ["Diagnosis", "Finding", "diagnose"]
 
 
-#: A mark for each verdict, which needs no colour.
-MARKS: dict[Verdict, str] = {
-    Verdict.FAILS: "✗",
-    Verdict.UNDECIDED: "?",
-    Verdict.SUPPORTED: "~",
-    Verdict.HOLDS: "✓",
-}
 KEY = (
     '"holds" is shown by an exact computation. "supported" means that a search found no '
     "counterexample, which proves nothing. Each method has its default parameters."
 )
 #: The characters in a line of the printed report.
 WIDTH = 100
-#: Other names that papers use.
-SYNONYMS = {"cocoercive": Property.COCOERCIVE, "Lipschitz": Property.LIPSCHITZ}
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,16 +134,15 @@ class Diagnosis:
         return f"Diagnosis of {printable(self.problem.name) or 'f'} {self.scope} (seed {self.seed})"
 
     def _named(self, name: str) -> Finding | None:
-        names = {_key(text): name for text, name in ({p: p for p in Property} | SYNONYMS).items()}
-        known = names.get(_key(name))
-        if known not in ON_REQUEST:
+        known = standard_name(name)
+        if known is None or known not in ON_REQUEST:
             return next((finding for finding in self if finding.name == known), None)
         if known not in self._requested:
             with quietly():
                 self._requested[known] = self._on_request(known)
         return self._requested[known]
 
-    def _on_request(self, name: Property) -> Finding:
+    def _on_request(self, name: str) -> Finding:
         problem = self.problem
         if name != Property.NONEXPANSIVE:
             return on_request(name, self._tests(problem), self.__getitem__)
@@ -168,7 +158,7 @@ class Diagnosis:
     def _groups(self) -> dict[tuple[Verdict, str], list[str]]:
         """The methods that share a verdict and a reason, the best first."""
         groups: dict[tuple[Verdict, str], list[str]] = {}
-        for found in sorted(self.methods.values(), key=lambda f: -list(Verdict).index(f.verdict)):
+        for found in sorted(self.methods.values(), key=lambda f: -strength(f.verdict)):
             groups.setdefault((found.verdict, found.evidence), []).append(found.name)
         return groups
 
@@ -208,11 +198,6 @@ def _modulus(diagnosis: Diagnosis) -> Finding:
     if pseudo.verdict == Verdict.HOLDS and pseudo.constant is not None:
         limited = searched(pseudo.name, diagnosis._tests(diagnosis.problem))
     return replace(strong or pseudo, bound=limited.bound, witness=limited.witness)
-
-
-def _key(name: object) -> str:
-    """Papers write pseudo-monotone, co-coercive and inverse-strongly monotone too."""
-    return re.sub(r"[\s-]", "", folded(str(name)))
 
 
 def _wrapped(head: str, text: str) -> str:

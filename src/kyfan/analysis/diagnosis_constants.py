@@ -133,7 +133,7 @@ INEQUALITIES: dict[str, type[Inequality]] = {
 }
 
 
-def on_request(name: Property, tested: Properties, known: Callable[[str], Finding]) -> Finding:
+def on_request(name: str, tested: Properties, known: Callable[[str], Finding]) -> Finding:
     """The finding on one of `ON_REQUEST` but nonexpansiveness, given the `known` findings."""
     if not tested.span.dimension:
         return tested.trivial(name)

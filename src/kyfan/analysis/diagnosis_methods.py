@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from kyfan import methods
 from kyfan._numerics.arrays import Vector
-from kyfan.analysis.conditions import Constants, decide, worst
+from kyfan.analysis.conditions import Constants, decide
 from kyfan.analysis.conditions_sequence import StatedSequence
-from kyfan.analysis.findings import Finding, Property, Verdict
+from kyfan.analysis.findings import CONFIRMING, Finding, Property, Verdict, strength, worst
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError, NotApplicableError
 from kyfan.methods.theorems import Theorem
@@ -75,7 +75,7 @@ def check_method(
         judged.append(_judged(method, theorem, conditions, problem, findings))
         if judged[-1].verdict == Verdict.HOLDS:
             break
-    best = max(judged, key=lambda found: list(Verdict).index(found.verdict), default=None)
+    best = max(judged, key=lambda found: strength(found.verdict), default=None)
     if best is not None and best.verdict != Verdict.FAILS:
         return MethodCheck(best)
     # Other parameters would bring the method under these theorems, on this problem.
@@ -156,6 +156,6 @@ def _judged(
     if verdict == Verdict.UNDECIDED and theorem.unchecked:
         sentences.append(f"{theorem.unchecked}, which is not tested.")
     evidence = OPENING + (" It also needs ".join(sentences) or "nothing more of f.")
-    if theorem.granted and verdict in (Verdict.HOLDS, Verdict.SUPPORTED):
+    if theorem.granted and verdict in CONFIRMING:
         evidence += f" It is taken for granted that {', and that '.join(theorem.granted)}."
     return Finding(method.name, verdict, evidence)

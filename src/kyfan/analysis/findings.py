@@ -3,7 +3,7 @@
 Every text here is plain text. Reports escape it, so write mathematics in Unicode.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Literal, get_args
@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
+from kyfan._tables.text import folded
 from kyfan.errors import InputError, KyFanError
 
 Source = Literal["paper", "ours"]
@@ -43,6 +44,27 @@ class Verdict(StrEnum):
         return repr(self.value)
 
 
+#: The verdicts that speak for a statement.
+CONFIRMING = (Verdict.HOLDS, Verdict.SUPPORTED)
+#: A mark for each verdict, which needs no colour.
+MARKS: dict[str, str] = {
+    Verdict.FAILS: "✗",
+    Verdict.UNDECIDED: "?",
+    Verdict.SUPPORTED: "~",
+    Verdict.HOLDS: "✓",
+}
+
+
+def strength(verdict: Verdict) -> int:
+    """Return 0 for "fails", and so on up to 3 for "holds"."""
+    return list(Verdict).index(verdict)
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """Return the verdict on all of several statements together."""
+    return min(verdicts, key=strength, default=Verdict.HOLDS)
+
+
 class Property(StrEnum):
     """An assumption that convergence theorems make. `diagnose` gives the definitions."""
 
@@ -63,6 +85,21 @@ class Property(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+#: Other names that papers use.
+_SYNONYMS = {"cocoercive": Property.COCOERCIVE, "Lipschitz": Property.LIPSCHITZ}
+
+
+def standard_name(given: object, names: Iterable[str] = Property) -> str | None:
+    """Return the one of `names` that a user means, as by "Pseudo-monotone" or "Holder in x"."""
+
+    def key(name: object) -> str:
+        return folded(str(name)).replace("-", "").replace("ö", "o")
+
+    known = {key(name): name for name in names}
+    known |= {key(other): name for other, name in _SYNONYMS.items() if key(name) in known}
+    return known.get(key(given))
 
 
 @dataclass(frozen=True)

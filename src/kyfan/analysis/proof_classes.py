@@ -8,8 +8,7 @@ from itertools import combinations, permutations
 from typing import TYPE_CHECKING, Any
 
 from kyfan._numerics.inputs import as_number
-from kyfan._tables.text import folded
-from kyfan.analysis.findings import Property
+from kyfan.analysis.findings import Property, standard_name
 from kyfan.analysis.proof_certificate import Fact
 from kyfan.analysis.proof_symbols import Point, rational, show_number
 from kyfan.errors import InputError
@@ -54,12 +53,8 @@ _AT_THE_SOLUTION = (
     Property.STRONGLY_PSEUDOMONOTONE,
     Property.MINTY_SOLUTION,
 )
-_SPELLINGS = {folded(name): name for name in (*CONSTANTS, PARTS)} | {
-    "cocoercive": Property.COCOERCIVE,
-    **{folded(name).replace("ö", "o"): name for name in (HOLDER, HOLDER_IN_X, HOLDER_IN_Y)},
-}
 #: What every proof assumes. Stating it changes nothing.
-_STANDING = {folded(name) for name in (Property.FINITE, Property.ZERO_DIAGONAL, Property.CONVEX)}
+_STANDING = (Property.FINITE, Property.ZERO_DIAGONAL, Property.CONVEX)
 
 Constants = Mapping[str, tuple[Fraction, ...]]
 
@@ -120,17 +115,17 @@ def _by_name(assumptions: Any) -> dict[str, Any]:
         )
     named = {}
     for given, value in assumptions.items():
-        spelling = folded(str(given))
-        if spelling in _STANDING:
-            if value is not True:
-                raise InputError(f'Every proof assumes "{given}", so it cannot be dropped.')
-        elif spelling not in _SPELLINGS:
+        name = standard_name(given, (*_STANDING, *CONSTANTS, PARTS))
+        if name is None:
             known = _quoted((*CONSTANTS, PARTS))
             raise InputError(f"A proof cannot use {given!r}. The assumptions are: {known}.")
-        elif _SPELLINGS[spelling] in named:
-            raise InputError(f'"{_SPELLINGS[spelling]}" is stated twice.')
+        if name in named:
+            raise InputError(f'"{name}" is stated twice.')
+        if name in _STANDING:
+            if value is not True:
+                raise InputError(f'Every proof assumes "{given}", so it cannot be dropped.')
         elif value is not False:
-            named[_SPELLINGS[spelling]] = value
+            named[name] = value
     return named
 
 

@@ -5,6 +5,7 @@ A property that is confirmed gets a control: a problem that lacks it, which the 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -148,30 +149,34 @@ def _evenly_spaced(items: Sequence[Any], count: int) -> list[Any]:
 #: Fewer trials than `diagnose` makes by default, so a control is no easier to reject.
 _SAMPLES = 80
 
-_FLAT = "F = 0, for which every point is a solution"
-_OUTWARD = "F(x) = c − x, which pushes towards a solution on each side of a point c of C"
-_CONCAVE = "f(x, y) = −‖y − x‖², which is concave in y"
-_JUMP = "an F that jumps at a point of C"
-_STRETCH = "F(x) = 2x"
-_SHIFTED = "f(x, y) = 1"
-_UNDEFINED = "an f that is undefined on one side of a point of C"
 
-_LACKING: dict[str, str] = {
-    **dict.fromkeys(
-        (Property.STRONGLY_MONOTONE, Property.STRONGLY_PSEUDOMONOTONE, Property.UNIQUE_SOLUTION),
-        _FLAT,
-    ),
-    **dict.fromkeys(
-        (Property.MONOTONE, Property.PSEUDOMONOTONE, Property.MINTY_SOLUTION), _OUTWARD
-    ),
-    Property.CONVEX: _CONCAVE,
-    Property.LIPSCHITZ_TYPE: _JUMP,
-    Property.LIPSCHITZ: _JUMP,
-    Property.QUASIMONOTONE: _OUTWARD,
-    Property.COCOERCIVE: _OUTWARD,
-    Property.NONEXPANSIVE: _STRETCH,
-    Property.ZERO_DIAGONAL: _SHIFTED,
-    Property.FINITE: _UNDEFINED,
+class Control(Enum):
+    """A bifunction that lacks some property, in words."""
+
+    FLAT = "F = 0, for which every point is a solution"
+    OUTWARD = "F(x) = c − x, which pushes towards a solution on each side of a point c of C"
+    CONCAVE = "f(x, y) = −‖y − x‖², which is concave in y"
+    JUMP = "an F that jumps at a point of C"
+    STRETCH = "F(x) = 2x"
+    SHIFTED = "f(x, y) = 1"
+    UNDEFINED = "an f that is undefined on one side of a point of C"
+
+
+_CONTROLS: dict[str, Control] = {
+    Property.STRONGLY_MONOTONE: Control.FLAT,
+    Property.STRONGLY_PSEUDOMONOTONE: Control.FLAT,
+    Property.UNIQUE_SOLUTION: Control.FLAT,
+    Property.MONOTONE: Control.OUTWARD,
+    Property.PSEUDOMONOTONE: Control.OUTWARD,
+    Property.QUASIMONOTONE: Control.OUTWARD,
+    Property.COCOERCIVE: Control.OUTWARD,
+    Property.MINTY_SOLUTION: Control.OUTWARD,
+    Property.CONVEX: Control.CONCAVE,
+    Property.LIPSCHITZ_TYPE: Control.JUMP,
+    Property.LIPSCHITZ: Control.JUMP,
+    Property.NONEXPANSIVE: Control.STRETCH,
+    Property.ZERO_DIAGONAL: Control.SHIFTED,
+    Property.FINITE: Control.UNDEFINED,
 }
 
 
@@ -184,15 +189,15 @@ def control_for(diagnosis: Diagnosis, name: Premise) -> str:
     finding = diagnosis[name]
     if finding.passed and isinstance(name, tuple):
         return _too_good(diagnosis, name[0])
-    if not finding.passed or finding.name not in _LACKING:
+    if not finding.passed or finding.name not in _CONTROLS:
         return ""
-    kind = _LACKING[finding.name]
+    kind = _CONTROLS[finding.name]
     try:
         control = _lacking(diagnosis.problem, kind, exact=finding.verdict == Verdict.HOLDS)
         accepted = _test(control, finding.name, diagnosis.seed).passed
     except KyFanError:
         return ""
-    return "" if accepted else f"On the same set, {kind}."
+    return "" if accepted else f"On the same set, {kind.value}."
 
 
 def _too_good(diagnosis: Diagnosis, name: str) -> str:
@@ -224,7 +229,7 @@ def _test(problem: Problem, name: str, seed: int) -> Finding:
         return next(finding for finding in tested.inequalities() if finding.name == name)
 
 
-def _lacking(problem: Problem, kind: str, exact: bool) -> Problem:
+def _lacking(problem: Problem, kind: Control, exact: bool) -> Problem:
     """Return a problem on the same set that lacks a property.
 
     It must be tested as the real problem was: by its matrices if `exact`, and else by a search.
@@ -232,17 +237,17 @@ def _lacking(problem: Problem, kind: str, exact: bool) -> Problem:
     a, b = _two_points(problem)
     c, d = (a + b) / 2, b - a
     f: BaseBifunction
-    if kind == _FLAT:
+    if kind is Control.FLAT:
         f = Affine(0) if exact else Operator(np.zeros_like)
-    elif kind == _OUTWARD:
+    elif kind is Control.OUTWARD:
         f = Affine(-1, c) if exact else Operator(lambda x: c - x)
-    elif kind == _CONCAVE:
+    elif kind is Control.CONCAVE:
         f = Quadratic(1, -1) if exact else Bifunction(lambda x, y: -(y - x) @ (y - x))
-    elif kind == _STRETCH:
+    elif kind is Control.STRETCH:
         f = Affine(2) if exact else Operator(lambda x: 2 * x)
-    elif kind == _JUMP:
+    elif kind is Control.JUMP:
         f = Operator(lambda x: d * np.sign(d @ (x - c)))
-    elif kind == _SHIFTED:
+    elif kind is Control.SHIFTED:
         f = Bifunction(lambda x, y: 1.0)
     else:
         f = Bifunction(lambda x, y: np.nan if d @ (y - c) > 0 else 0.0)

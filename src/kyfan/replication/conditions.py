@@ -8,10 +8,10 @@ from functools import cache
 from typing import Any
 
 from kyfan._tables.text import listed
-from kyfan.analysis.conditions import KEYWORDS, RELATIONS, Constants, decide, stated, worst
+from kyfan.analysis.conditions import KEYWORDS, RELATIONS, Constants, decide, stated
 from kyfan.analysis.conditions_sequence import COUNT, StatedSequence
 from kyfan.analysis.diagnosis import Diagnosis, constant_of, diagnose, method_check
-from kyfan.analysis.findings import Claim, Finding, Verdict
+from kyfan.analysis.findings import Claim, Finding, Verdict, worst
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError
 from kyfan.methods.theorems import Condition

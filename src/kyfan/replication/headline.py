@@ -4,7 +4,7 @@ Every count comes from the tables, so none can go stale.
 """
 
 from kyfan._tables.text import counted, joined, listed
-from kyfan.analysis.findings import WEIGHTS
+from kyfan.analysis.findings import CONFIRMING, WEIGHTS
 from kyfan.replication.paper import Paper
 from kyfan.replication.results import Rows
 from kyfan.replication.summary import Tables, counts
@@ -70,7 +70,7 @@ def _theory(every: Rows) -> str:
     theorems = [row["location"] for row in failed if row["weight"] == "theorem"]
     false = list(dict.fromkeys(theorems))
     if false:
-        confirmed = {row["location"] for row in every if row["verdict"] in ("holds", "supported")}
+        confirmed = {row["location"] for row in every if row["verdict"] in CONFIRMING}
         # A paper's folder states the repair of "Theorem 1" at the location "Theorem 1, mended".
         can_be_mended = all(f"{name}, mended" in confirmed for name in false)
         mended = ", but can be mended" if can_be_mended else ""

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from kyfan._tables.tabular import Tabular
 from kyfan._tables.text import counted, joined, listed
+from kyfan.analysis.findings import CONFIRMING
 from kyfan.replication.paper import Paper
 from kyfan.replication.results import Rows
 from kyfan.replication.review import Review
@@ -102,7 +103,7 @@ def _claims(rows: Rows) -> str:
     ours = len(rows) - len(theirs)
     if ours:
         sentences.append(f"That leaves out {counted(ours, 'question')} of our own.")
-    confirmed = [row for row in rows if row["verdict"] in ("holds", "supported")]
+    confirmed = [row for row in rows if row["verdict"] in CONFIRMING]
     uncontrolled = sum(not row.get("control") for row in confirmed)
     if uncontrolled:
         sentences.append(f"No control backs {counted(uncontrolled, 'confirmed claim')}.")

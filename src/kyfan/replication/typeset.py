@@ -27,6 +27,7 @@ from markupsafe import Markup, escape
 
 from kyfan._tables.tabular import Tabular
 from kyfan.analysis.checksums import digest
+from kyfan.analysis.findings import MARKS as CLAIM_MARKS
 from kyfan.analysis.findings import Claim
 from kyfan.replication.paper import DASH, Published
 from kyfan.replication.results import Cell, Erratum, Rows
@@ -245,12 +246,10 @@ def _layout(entries: Sequence[Published]) -> tuple[list[str], list[str]]:
     return (side, [*constant, *top]) if constant == ["column"] else ([*constant, *side], top)
 
 
-MARKS = {
+MARKS = CLAIM_MARKS | {
     **{"reproduced": "✓", "corrected": "†", "consistent": "≈", "differs": "✗"},
     **{"inconclusive": "?", "unchecked": "○"},
-    **{"holds": "✓", "supported": "~", "fails": "✗", "undecided": "?"},
 }
-
 # Where the converter's MathML is not drawn as TeX would draw it.
 _SPACING = {
     r"<mi>(&#x027C2;|&#x022A5;)</mi>": '<mo lspace=".28em" rspace=".28em">⊥</mo>',
