@@ -11,7 +11,8 @@ from kyfan.analysis import proof_examples
 from kyfan.analysis.proof_certificate import Fact, verify
 from kyfan.analysis.proof_classes import ProblemClass
 from kyfan.analysis.proof_problem import SymbolicProblem, Transcript, all_facts
-from kyfan.analysis.proof_symbols import Symbols, rational
+from kyfan.analysis.proof_symbols import Symbols
+from kyfan.analysis.rationals import rational
 from kyfan.methods import Cuts
 
 # Tight lemmas, for the step λ = t/L. Each returns its sides and one of its squares.

@@ -1,4 +1,4 @@
-"""Names and words: compare them, put them in a sentence, and show them safely."""
+"""Names, words and numbers: compare them, put them in a sentence, and show them safely."""
 
 import codecs
 import difflib
@@ -8,6 +8,7 @@ import shlex
 import sys
 import unicodedata
 from collections.abc import Collection, Iterable
+from itertools import islice
 
 #: The most names that a message lists, and the most characters that it quotes.
 _MOST_LISTED = _MOST_QUOTED = 60
@@ -44,6 +45,18 @@ def listed(items: Iterable[object], most: int | None = None) -> str:
 def counted(count: int, noun: str) -> str:
     """Return "1 value" or "1,200 values", for a noun whose plural ends in s."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def number(value: float, digits: int = 6) -> str:
+    """Return a number for a sentence, such as "−0.0833333" or "∞"."""
+    text = f"{abs(value):.{digits}g}".replace("inf", "∞")
+    return f"−{text}" if value < 0 else text
+
+
+def coordinates(point: Collection[float], digits: int, most: int) -> str:
+    """Return "1, -0.5, …", with the `most` first coordinates as Python would read them."""
+    shown = [f"{value + 0.0:.{digits}g}" for value in islice(point, most)]
+    return ", ".join([*shown, "…"] if len(point) > most else shown)
 
 
 def joined(*sentences: str) -> str:

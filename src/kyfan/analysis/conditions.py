@@ -14,7 +14,8 @@ import numpy as np
 
 from kyfan._numerics.arrays import EPS
 from kyfan._numerics.inputs import as_number
-from kyfan.analysis.conditions_sequence import StatedSequence, number
+from kyfan._tables.text import number
+from kyfan.analysis.conditions_sequence import StatedSequence
 from kyfan.analysis.findings import Finding, Verdict, show_all, worst
 from kyfan.errors import InputError
 from kyfan.methods.theorems import Bound, Condition

@@ -11,7 +11,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from fractions import Fraction
 from functools import cache
 from types import CellType, FunctionType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -22,6 +21,7 @@ import sympy
 from sympy.printing.precedence import PRECEDENCE
 
 from kyfan._numerics.process import run_in_child, timeout
+from kyfan.analysis.rationals import rational
 from kyfan.errors import KyFanError
 
 N = sympy.Symbol("n", integer=True, positive=True)
@@ -69,7 +69,8 @@ def formula_of(function: Any, symbols: Mapping[str, Any] | None = None) -> Any:
         twin = _symbolic(function, ())
         value = twin(N) if symbols is None else twin(**symbols)
         formula = sympy.sympify(value, strict=True)
-        return formula.xreplace({x: _rational(float(x)) for x in formula.atoms(sympy.Float)})
+        exact = {x: sympy.Rational(rational(x)) for x in formula.atoms(sympy.Float)}
+        return formula.xreplace(exact)
     except Exception:  # A user's function may do anything with a symbol.
         return None
 
@@ -99,14 +100,6 @@ def _symbolic(value: Any, callers: tuple[Any, ...]) -> Any:
 def _branches(function: FunctionType) -> bool:
     words = ("JUMP", "COMPARE", "CONTAINS")
     return any(word in i.opname for i in dis.get_instructions(function) for word in words)
-
-
-def _rational(number: float) -> Any:
-    """The fraction that was meant: 1/10 for 0.1, and 2/3 for 2 / 3."""
-    simple = Fraction(number).limit_denominator(10_000)
-    if math.isclose(simple, number, rel_tol=1e-15):
-        return sympy.Rational(simple)
-    return sympy.Rational(repr(number))
 
 
 def agrees(formula: Any, values: Mapping[int, float]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_vector
+from kyfan._tables.text import number
 from kyfan.errors import InputError
 
 if TYPE_CHECKING:
@@ -131,8 +132,3 @@ def _first_terms(name: str, function: Callable[[int], Any], index: str) -> Vecto
             raise InputError(f"{name} is {value} at {index} = 1, where counting starts.")
         values.append(value)
     return np.array(values)
-
-
-def number(value: float) -> str:
-    """Such as "−0.0833333" or "∞"."""
-    return f"{value + 0.0:.6g}".replace("inf", "∞").replace("-", "−", int(value < 0))

@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
-from kyfan._tables.text import folded
+from kyfan._tables.text import coordinates, folded
 from kyfan.errors import InputError, KyFanError
 
 Source = Literal["paper", "ours"]
@@ -307,12 +307,10 @@ class Finding:
 
 def show(name: str, point: Vector) -> str:
     """Such as "x = (1, 0.5)". The sign is "≈" where digits are dropped."""
-    head = point[:SHOWN] + 0.0
-    exact = all(float(f"{value:.9g}") == value for value in head)
-    entries = [f"{value:.{9 if exact else 6}g}" for value in head]
-    if point.size > SHOWN:
-        entries.append("…")
-    text = entries[0] if point.size == 1 else f"({', '.join(entries)})"
+    exact = all(float(f"{value:.9g}") == value for value in point[:SHOWN])
+    text = coordinates(point, 9 if exact else 6, SHOWN)
+    if point.size > 1:
+        text = f"({text})"
     return f"{name} {'=' if exact else '≈'} {text}"
 
 

@@ -30,8 +30,9 @@ from kyfan.analysis.proof_examples import (
     two_sides,
 )
 from kyfan.analysis.proof_problem import SymbolicProblem, Transcript, all_facts
-from kyfan.analysis.proof_symbols import ONE, Scalar, rational, show_number
+from kyfan.analysis.proof_symbols import ONE, Scalar
 from kyfan.analysis.proof_weights import find_certificate, least_multiple
+from kyfan.analysis.rationals import rational, show_fraction
 from kyfan.core.bifunction import Sum
 from kyfan.core.problem import Problem, require_fixed_set
 from kyfan.core.terms import Affine, Quadratic
@@ -241,7 +242,7 @@ def worst_case(
             math.inf, Proof(method.name, Verdict.UNDECIDED, evidence), distances, record
         )
     bound, certificate = found
-    claim = f"{show_number(bound)} ‖x_0 − x*‖² − ‖x_{count} − x*‖²"
+    claim = f"{show_fraction(bound)} ‖x_0 − x*‖² − ‖x_{count} − x*‖²"
     proof = _proved(claim, certificate, record, scope)
     evidence = f"‖x_{count} − x*‖² ≤ ρ ‖x_0 − x*‖² for ρ = {float(bound):.9g}. {proof.evidence}"
     value = float(bound)
@@ -286,7 +287,7 @@ def _parameters(lemma: Lemma) -> dict[str, Fraction]:
 
 
 def _scope(record: Transcript, parameters: Mapping[str, Fraction]) -> str:
-    values = ", ".join(f"{name} = {show_number(value)}" for name, value in parameters.items())
+    values = ", ".join(f"{name} = {show_fraction(value)}" for name, value in parameters.items())
     return f"for {values}, if {record.assumed}" if values else f"if {record.assumed}"
 
 
@@ -307,15 +308,15 @@ def _outside(record: Transcript) -> str:
 
 def _proved(claim: str, certificate: Identity, record: Transcript, scope: str) -> Proof:
     margin, constant = certificate.spare(max(record.start.terms)), certificate.spare(ONE)
-    spare = [f"{show_number(margin)} ‖x − x*‖²"] if margin else []
+    spare = [f"{show_fraction(margin)} ‖x − x*‖²"] if margin else []
     if constant:
-        spare.append(show_number(constant))
+        spare.append(show_fraction(constant))
     evidence = (
         f"It is proved {scope}. The certificate has {len(certificate.weighted)} hypotheses, was "
         f"checked in exact arithmetic, and has a margin of {' + '.join(spare) or 0}."
     )
     if record.symbols.rounded:
-        read = (f"{x!r} as {show_number(exact)}" for x, exact in record.symbols.rounded.items())
+        read = (f"{x!r} as {show_fraction(exact)}" for x, exact in record.symbols.rounded.items())
         evidence += f" It reads {', '.join(read)}."
     lines = [f"{line}." for line in record.legend]
     for fact, earlier in record.proved_first:

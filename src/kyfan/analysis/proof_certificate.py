@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from kyfan.analysis.proof_symbols import ONE, Point, Scalar, Symbols, added, show_number, show_sum
+from kyfan.analysis.proof_symbols import ONE, Point, Scalar, Symbols, added, show_sum
+from kyfan.analysis.rationals import show_fraction
 
 
 class Fact(NamedTuple):
@@ -55,8 +56,8 @@ class Identity(NamedTuple):
 
     def rows(self, symbols: Symbols) -> list[tuple[str, str, str]]:
         """The weight, formula and reason of each term."""
-        rows = [(show_number(w), fact.statement, fact.reason) for w, fact in self.weighted]
-        squares = [(show_number(s.weight), f"{s.show(symbols)} ≥ 0") for s in self.squares]
+        rows = [(show_fraction(w), fact.statement, fact.reason) for w, fact in self.weighted]
+        squares = [(show_fraction(s.weight), f"{s.show(symbols)} ≥ 0") for s in self.squares]
         return rows + [(*square, "a square") for square in squares]
 
 

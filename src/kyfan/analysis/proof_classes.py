@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from kyfan._numerics.inputs import as_number
 from kyfan.analysis.findings import Property, standard_name
 from kyfan.analysis.proof_certificate import Fact
-from kyfan.analysis.proof_symbols import Point, rational, show_number
+from kyfan.analysis.proof_symbols import Point
+from kyfan.analysis.rationals import rational, show_fraction
 from kyfan.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def _quoted(names: Any) -> str:
 
 
 def _with_constants(name: str, values: Sequence[Fraction]) -> str:
-    shown = [f"{c} = {show_number(v)}" for c, v in zip(CONSTANTS[name], values, strict=True)]
+    shown = [f"{c} = {show_fraction(v)}" for c, v in zip(CONSTANTS[name], values, strict=True)]
     words = {OPERATOR: "an operator", Property.MINTY_SOLUTION: "solved by x* in Minty's sense"}
     name = words.get(name, f"of {name}" if name.endswith("type") else name)
     return f"{name} ({', '.join(shown)})" if shown else name
@@ -160,7 +161,7 @@ def _require_members(constants: Constants) -> None:
     too_large = any(gamma > sum(constants[name]) for name in names if name in constants)
     if too_large or gamma * sum(constants.get(Property.COCOERCIVE, ())) > 1:
         raise InputError(
-            f"No f is strongly monotone with γ = {show_number(gamma)} and meets the other "
+            f"No f is strongly monotone with γ = {show_fraction(gamma)} and meets the other "
             "assumptions: γ is at most L, Q, c₁ + c₂ and 1/β."
         )
 
@@ -190,7 +191,7 @@ def needs_every_point(constants: Constants) -> bool:
 
 
 def _times(factor: Fraction, text: str) -> str:
-    return text if factor == 1 else f"{show_number(factor)} {text}"
+    return text if factor == 1 else f"{show_fraction(factor)} {text}"
 
 
 def _minty(
@@ -242,7 +243,7 @@ def _holder(
     points: Sequence[Point],
 ) -> Iterator[Fact]:
     L, tau = values
-    text = _times(L, "‖{0} − {1}‖" + ("" if tau == 1 else f"^{show_number(tau)}"))
+    text = _times(L, "‖{0} − {1}‖" + ("" if tau == 1 else f"^{show_fraction(tau)}"))
     in_x = name == HOLDER_IN_X
     change = "f({0}, {2}) − f({1}, {2})" if in_x else "f({2}, {0}) − f({2}, {1})"
     formula = f"{change.replace('f', f.name)} ≤ {text}"
@@ -266,6 +267,6 @@ def _of_operator(
             tau = values[1] if name == HOLDER else Fraction(1)
             power = f.square(a - b) if tau == 1 else f.norm(a - b) ** (2 * tau)
             slack = values[0] ** 2 * power - f.square(drift)
-            exponent = "²" if tau == 1 else f"^{show_number(2 * tau)}"
+            exponent = "²" if tau == 1 else f"^{show_fraction(2 * tau)}"
             formula = f"‖{change}‖² ≤ {_times(values[0] ** 2, '‖{0} − {1}‖')}{exponent}"
         yield Fact(slack, name, formula, (a, b))

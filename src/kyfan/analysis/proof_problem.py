@@ -9,14 +9,9 @@ import numpy as np
 
 from kyfan.analysis.proof_certificate import Fact, Identity
 from kyfan.analysis.proof_classes import ProblemClass, Where, facts_of, needs_every_point
-from kyfan.analysis.proof_symbols import (
-    ONE,
-    Point,
-    Scalar,
-    Symbols,
-    show_number,
-)
+from kyfan.analysis.proof_symbols import ONE, Point, Scalar, Symbols
 from kyfan.analysis.proof_weights import find_certificate
+from kyfan.analysis.rationals import show_fraction
 from kyfan.core.sets import Box
 from kyfan.errors import InputError
 
@@ -47,7 +42,7 @@ class ProxStep(NamedTuple):
             return Fact(slack, reason, formula, (self.center, y, z))
         slack += self.step * (self.f.value(self.at, z) - self.f.value(self.at, y))
         rise = f"{self.f.name}({{3}}, {{2}}) − {self.f.name}({{3}}, {{1}})"
-        formula = f"{formula[:-1]}{show_number(self.step)} ({rise})"
+        formula = f"{formula[:-1]}{show_fraction(self.step)} ({rise})"
         return Fact(slack, reason, formula, (self.center, y, z, self.at))
 
 
@@ -292,7 +287,7 @@ class SymbolicProblem:
         over = " ∩ ".join(region) or "the whole space"
         what = f"the projection of {center} on"
         if at is not None:
-            what = f"the prox step of {show_number(step)} {self.name}({at}, ·) from {center} over"
+            what = f"the prox step of {show_fraction(step)} {self.name}({at}, ·) from {center} over"
         record.legend.append(f"{result} is {what} {over}")
         return result
 
@@ -333,7 +328,7 @@ def _convexity(f: SymbolicProblem, points: Sequence[Point]) -> Iterator[Fact]:
         is_mixture = all(i in named and c > 0 for i, c in weights.items())
         if len(weights) > 1 and is_mixture and sum(weights.values()) == 1:
             mean = " + ".join(
-                f"{show_number(c)} {f.name}({{0}}, {{{k}}})"
+                f"{show_fraction(c)} {f.name}({{0}}, {{{k}}})"
                 for k, c in enumerate(weights.values(), 2)
             )
             corners = [named[i] for i in weights]

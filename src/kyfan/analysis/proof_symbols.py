@@ -4,7 +4,6 @@ A `Point` is a linear combination of vector symbols. A `Scalar` is linear in the
 those, in products of two scalar symbols (1, and powers of norms), and in values such as f(a, b).
 """
 
-import math
 import numbers
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -13,6 +12,7 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
+from kyfan.analysis.rationals import rational, show_fraction
 from kyfan.errors import InputError, NotApplicableError
 
 K = TypeVar("K")
@@ -22,47 +22,17 @@ Monomial = tuple[int, ...]
 ONE = 0
 CONSTANT = (ONE, ONE)
 
-#: A float this close to a short decimal or fraction, relative to its size, is taken for that
-#: number. It covers the rounding in a formula such as 1 − 2 · 0.8 · 0.5.
-READING_ERROR = 2.0**-50
-_SHORT_DIGITS, _SHORT_DENOMINATOR = 12, 10**6
 #: Each halving or doubling of an exponent costs one more symbol for each norm.
 _MOST_POWERS = 8
 
 BRANCHES = "it branches on its iterates"
 
 
-def rational(value: Any) -> Fraction:
-    """The exact number that a float stands for: 1/5 for 0.19999999999999996, and 1/3 for 1 / 3."""
-    if isinstance(value, Fraction):
-        return value
-    if isinstance(value, numbers.Integral):
-        return Fraction(int(value))
-    value = float(value)
-    if not math.isfinite(value):
-        raise InputError(f"A proof needs finite numbers, not {value}.")
-    decimal = f"{value:.{_SHORT_DIGITS}g}"
-    if abs(float(decimal) - value) <= READING_ERROR * abs(value):
-        return Fraction(decimal)
-    unit = Fraction(10) ** math.floor(math.log10(abs(value)))
-    short = (Fraction(value) / unit).limit_denominator(_SHORT_DENOMINATOR) * unit
-    return short if abs(short - value) <= READING_ERROR * abs(value) else Fraction(repr(value))
-
-
-def show_number(value: Fraction) -> str:
-    """A short decimal or fraction if one is exact, and else six digits followed by an ellipsis."""
-    text = f"{float(value):.15g}"
-    if Fraction(text) != value:
-        is_short = max(abs(value.numerator), value.denominator) < _SHORT_DENOMINATOR
-        text = str(value) if is_short else f"{float(value):.6g}…"
-    return text.replace("-", "−", value < 0)
-
-
 def show_sum(terms: Iterable[tuple[Fraction, str]]) -> str:
     """Such as "x − 0.3 F(x)", with the positive terms first."""
     text = ""
     for coefficient, name in sorted(terms, key=lambda term: term[0] < 0):
-        factor = "" if abs(coefficient) == 1 and name else show_number(abs(coefficient))
+        factor = "" if abs(coefficient) == 1 and name else show_fraction(abs(coefficient))
         if coefficient < 0:
             text += " − " if text else "−"
         elif text:
@@ -164,7 +134,7 @@ class Symbols:
         if key not in self._power_numbers:
             if sum(other[0] == key[0] for other in self._power_numbers) >= _MOST_POWERS:
                 self.refuse("an exponent is not a simple fraction, such as 1/2, 2/3 or 0.3")
-            name = f"‖{v}‖" if exponent == 1 else f"‖{v}‖^{show_number(exponent)}"
+            name = f"‖{v}‖" if exponent == 1 else f"‖{v}‖^{show_fraction(exponent)}"
             self._power_numbers[key] = self._new(name)
             self.powers[self._power_numbers[key]] = v, exponent
         return Scalar(self, {(ONE, self._power_numbers[key]): Fraction(1)})

@@ -20,6 +20,7 @@ from kyfan._numerics.deadline import seconds_left
 from kyfan.analysis.proof_certificate import Fact, Identity, verify
 from kyfan.analysis.proof_sdp import Semidefinite
 from kyfan.analysis.proof_symbols import Scalar, added
+from kyfan.analysis.rationals import simplest
 
 #: In scaled units an eigenvalue below `_ZERO` may be 0, and one below −`_NEGATIVE` is negative.
 _ZERO, _NEGATIVE = 1e-8, 1e-6
@@ -254,20 +255,6 @@ def _recognise(x: float, error: float, known: Sequence[Fraction], unit: Fraction
     if abs(near - abs(x)) > error:
         return short
     return near if x > 0 else -near
-
-
-def simplest(x: float, error: float) -> Fraction:
-    """The first convergent of the continued fraction of x that is within `error` of it."""
-    top, bottom = float(x).as_integer_ratio()
-    p, q, last_p, last_q = 1, 0, 0, 1
-    if abs(x) <= error:
-        return Fraction(0)
-    while True:
-        whole, rest = divmod(top, bottom)
-        p, q, last_p, last_q = whole * p + last_p, whole * q + last_q, p, q
-        if not rest or abs(p / q - x) <= error:
-            return Fraction(p, q)
-        top, bottom = bottom, rest
 
 
 def _eliminate(equations: Sequence[Row], weights: Vector) -> dict[int, Row] | None:

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from kyfan._numerics.arrays import Vector, largest
 from kyfan._numerics.inputs import as_array, as_count
 from kyfan._tables.files import write_text
-from kyfan._tables.text import printable
+from kyfan._tables.text import number, printable
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError
 from kyfan.methods import Method
@@ -80,7 +80,7 @@ class View:
     def ticks(self, axis: int) -> list[tuple[int, str]]:
         low, high = self.window[:, axis]
         values = [v for v in MaxNLocator(5).tick_values(low, high) if low <= v <= high]
-        return [(self.place([v, v])[0, axis], _number(v, 6)) for v in values]
+        return [(self.place([v, v])[0, axis], number(v, 6)) for v in values]
 
     def arrows(self, tails: Vector, arrows: Vector) -> str:
         """One path for all, with two barbs at each tip."""
@@ -109,7 +109,7 @@ def render(
         solution = frame.run.solution
         shown.append(
             {
-                "value": "" if frame.value is None else _number(frame.value, 4),
+                "value": "" if frame.value is None else number(frame.value, 4),
                 "ground": grounds.setdefault(drawing, len(grounds)),
                 "title": printable(frame.run.name),
                 "star": "" if solution is None else view.text(solution),
@@ -150,10 +150,6 @@ def _drawn_track(
         "residuals": [f"{residual:.1e}" for residual in track.residuals],
         "cuts": [(k, view.text(clip(polygon, -w, -float(w @ z)))) for k, (w, z) in cuts],
     }
-
-
-def _number(value: float, digits: int) -> str:
-    return f"{value + 0:.{digits}g}".replace("-", "−")
 
 
 @dataclass(frozen=True)

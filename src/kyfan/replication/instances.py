@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from kyfan.methods.result import Status
 from kyfan.plotting import COLORS, plain, style
 from kyfan.replication.figures import png
-from kyfan.replication.paper import Published, last_digit
+from kyfan.replication.paper import Published, cell_text, last_digit
 from kyfan.replication.results import Remark, Results, key_of
 from kyfan.replication.review import Review
 from kyfan.replication.rows import COUNTS, TableRow
@@ -219,9 +219,9 @@ def _position(ensemble: Ensemble) -> dict[str, str]:
         "run": ", ".join(filter(None, (f"Table {entry.table}", entry.row, entry.case_name))),
         "column": entry.column,
         "published": entry.text,
-        "least": _shown(values[0]),
-        "median": _shown(statistics.median_low(values)),
-        "greatest": _shown(values[-1]),
+        "least": cell_text(values[0], 3),
+        "median": cell_text(statistics.median_low(values), 3),
+        "greatest": cell_text(values[-1], 3),
         "instances below it": _fraction(below, len(values)),
         "instances above it": _fraction(above, len(values)),
     }
@@ -229,12 +229,6 @@ def _position(ensemble: Ensemble) -> dict[str, str]:
 
 def _fraction(count: int, total: int) -> str:
     return f"{count} of {total} ({count / total:.0%})"
-
-
-def _shown(value: float) -> str:
-    if value == math.inf:
-        return "-"
-    return str(value) if isinstance(value, int) else f"{value:.3g}"
 
 
 @style()

@@ -1,6 +1,7 @@
 """How a paper declares itself: its citation, its notebooks and its published values."""
 
 import csv
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
@@ -178,6 +179,13 @@ class Published:
 def parse(text: str) -> Decimal:
     """Return a printed value with all its digits. A dash is infinity."""
     return Decimal("Infinity" if text == DASH else text)
+
+
+def cell_text(value: float, digits: int) -> str:
+    """Return a value as a table has it: a dash, a count in full, or so many significant digits."""
+    if value == math.inf:
+        return DASH
+    return str(value) if isinstance(value, int) else f"{value:.{digits}g}"
 
 
 def last_digit(value: Decimal) -> Decimal:

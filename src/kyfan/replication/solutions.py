@@ -11,6 +11,7 @@ from decimal import Decimal
 import numpy as np
 
 from kyfan._numerics.arrays import Vector, largest
+from kyfan._tables.text import coordinates
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.trial import NEAR, Trial
 from kyfan.core.certificate import certify
@@ -27,6 +28,8 @@ TOL = 1e-8
 FAR = 0.05
 #: The default method needs few iterations from a point near a solution.
 SEARCH = 300
+#: A sentence shows so many coordinates of a point.
+SHOWN = 6
 
 
 def solution_claims(stated: Iterable[tuple[Problem, Vector, str]]) -> list[Claim]:
@@ -181,9 +184,7 @@ def _continues(longer: Trial, trial: Trial) -> bool:
 
 
 def _point(x: Vector, digits: int = 6) -> str:
-    if x.size > 6 and (x == x[0]).all():
-        return f"({x[0] + 0:.{digits}g}, …, {x[0] + 0:.{digits}g})"
-    shown = [f"{value + 0:.{digits}g}" for value in x[:6].round(12).tolist()]
-    if x.size > len(shown):
-        shown.append("…")
-    return f"({', '.join(shown)})"
+    if x.size > SHOWN and (x == x[0]).all():
+        each = coordinates(x[:1], digits, 1)
+        return f"({each}, …, {each})"
+    return f"({coordinates(x.round(12), digits, SHOWN)})"

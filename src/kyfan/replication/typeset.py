@@ -29,7 +29,7 @@ from kyfan._tables.tabular import Tabular
 from kyfan.analysis.checksums import digest
 from kyfan.analysis.findings import MARKS as CLAIM_MARKS
 from kyfan.analysis.findings import Claim
-from kyfan.replication.paper import DASH, Published
+from kyfan.replication.paper import DASH, Published, cell_text
 from kyfan.replication.results import Cell, Erratum, Rows
 from kyfan.replication.review import Review
 from kyfan.replication.verdicts import CLAIM_MEANINGS, MEANINGS, Judgement
@@ -128,12 +128,12 @@ class ShownCell:
 
     def shown(self, value: float) -> str:
         """Write a value in the published style, with at least three significant digits."""
-        if value == math.inf:
-            return DASH
+        if self.cell.timing:
+            return cell_text(value, 3)
+        if self.published is None or self.theirs == DASH or value == math.inf:
+            return cell_text(value, 6)
         if isinstance(value, int):
             return str(value)
-        if self.published is None or self.cell.timing or self.theirs == DASH:
-            return f"{value:.3g}" if self.cell.timing else f"{value:.6g}"
         _, digits, exponent = self.published.value.as_tuple()
         if "e" in self.theirs.lower():
             if not value:
