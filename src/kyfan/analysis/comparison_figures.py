@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from kyfan import plotting
 from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_array
-from kyfan.analysis.comparison_table import grouped, quartiles_of
+from kyfan.analysis.comparison_table import by_method, by_problem, quartiles_of
 from kyfan.analysis.trial import TrialRecord
 from kyfan.errors import InputError
 from kyfan.plotting.curves import ZERO, Curve, draw
@@ -39,8 +39,8 @@ def convergence(
     runs: Sequence[TrialRecord], against: str, show: str, tol: float | None, size: Any, axes: Any
 ) -> Figure:
     """Return a figure with a panel for each problem, and in it each method's median curve."""
-    methods = list(grouped(runs, "method"))
-    problems = grouped((run for run in runs if show in run.history), "problem")
+    methods = list(by_method(runs))
+    problems = by_problem(run for run in runs if show in run.history)
     canvas = Canvas.make(len(problems), methods, size, axes)
     totals = [run.history[against][-1] for shared in problems.values() for run in shared]
     log_costs = max(totals) > WIDE_RANGE * min(filter(None, totals), default=math.inf)
@@ -51,14 +51,14 @@ def convergence(
         if log_costs:
             # A log scale that keeps the start, so that a run of one iteration is still a line.
             ax.set_xscale("symlog", linthresh=1e-4 if against == "seconds" else 1, linscale=0.4)
-        by_method = grouped(shared, "method")
+        runs_of = by_method(shared)
         curves = [
             _median_curve(own, methods.index(method), against, show, log_costs)
-            for method, own in by_method.items()
+            for method, own in runs_of.items()
         ]
         measure = show if place % canvas.columns == 0 else ""
         drawn = draw(curves, ax, against=against, measure=measure, mark_ends=True)
-        lines.update(zip(by_method, drawn, strict=True))
+        lines.update(zip(runs_of, drawn, strict=True))
         _set_limits(ax, shared, show)
         if tol and show == "residual":
             ax.axhline(tol, color="0.45", linewidth=0.8, zorder=1)

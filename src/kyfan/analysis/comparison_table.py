@@ -8,12 +8,12 @@ import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
+from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Bold, Tabular
 from kyfan._tables.text import unknown
 from kyfan.analysis.trial import ACCURACIES, COSTS, NOT_APPLICABLE, RAISED, Setup, TrialRecord
@@ -112,9 +112,9 @@ def quartiles_of(values: Vector) -> list[Vector]:
 def summarise(runs: Sequence[TrialRecord], rank_by: str) -> list[MethodRow]:
     """One row for each problem and method, in the order of the runs."""
     least, rows = _least(runs, rank_by), []
-    for problem, shared in grouped(runs, "problem").items():
+    for problem, shared in by_problem(runs).items():
         first: dict[tuple[object, ...], str] = {}
-        for method, own in grouped(shared, "method").items():
+        for method, own in by_method(shared).items():
             twin = first.setdefault(tuple(map(_fingerprint, own)), method)
             moved = any(run["iterations"] > 0 and run.history for run in own)
             best = sum(_is_best(run, rank_by, least) for run in own)
@@ -142,15 +142,15 @@ def ratios(runs: Sequence[TrialRecord], quantity: str) -> dict[str, Vector]:
             return own
         return max(own, floor) / max(least[run.problem, run.start], floor)
 
-    return {name: np.array(list(map(ratio, own))) for name, own in grouped(runs, "method").items()}
+    return {name: np.array(list(map(ratio, own))) for name, own in by_method(runs).items()}
 
 
-def grouped(runs: Iterable[TrialRecord], label: str) -> dict[str, list[TrialRecord]]:
-    """The runs of each "problem" or of each "method"."""
-    groups = defaultdict(list)
-    for run in runs:
-        groups[getattr(run, label)].append(run)
-    return dict(groups)
+def by_problem(runs: Iterable[TrialRecord]) -> dict[str, list[TrialRecord]]:
+    return grouped(runs, lambda run: run.problem)
+
+
+def by_method(runs: Iterable[TrialRecord]) -> dict[str, list[TrialRecord]]:
+    return grouped(runs, lambda run: run.method)
 
 
 def _least(runs: Sequence[TrialRecord], quantity: str) -> dict[tuple[str, str], float]:
@@ -194,8 +194,7 @@ def tabulate(
         bold = (*COSTS, *accuracies, rank_by) if bold else ()
     marked = [name for name in _chosen(bold, setup.quantities) if name in shown]
     lines: list[Sequence[str]] = []
-    for problem, group in groupby(rows, key=lambda row: row.problem):
-        own = list(group)
+    for problem, own in grouped(rows, lambda row: row.problem).items():
         cells = [_column(own, name, setup, name in marked) for name in shown]
         lines += zip([problem] * len(own), [row.method for row in own], *cells, strict=True)
     legend = f"{_goal(setup)}."

@@ -14,6 +14,7 @@ from kyfan import methods
 from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_count, as_vector, common_size
 from kyfan._numerics.region import Region
+from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Tabular
 from kyfan._tables.text import printable
 from kyfan.analysis.diagnosis_constants import (
@@ -114,12 +115,12 @@ class Diagnosis:
         lines += ["", f"The methods' assumptions {self.scope}"]
         for (verdict, reason), names in self._groups().items():
             head = f"{MARKS[verdict]} {verdict:<9}  "
-            lines.append(_wrapped(head, f"{', '.join(names)}. {reason}"))
+            lines.append(_wrapped(head, f"{names}. {reason}"))
         return "\n".join([*lines, "", _wrapped("", KEY)])
 
     def _repr_html_(self) -> str:
         properties = [(f.verdict, f.name, f.evidence) for f in self]
-        usable = [(v, ", ".join(names), reason) for (v, reason), names in self._groups().items()]
+        usable = [(v, names, reason) for (v, reason), names in self._groups().items()]
         # The two classes keep MathJax off a user's dollar signs.
         return (
             '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
@@ -155,12 +156,11 @@ class Diagnosis:
             found, name=name, evidence=f"For {subject}, L = 1 was tested. {found.evidence}"
         )
 
-    def _groups(self) -> dict[tuple[Verdict, str], list[str]]:
+    def _groups(self) -> dict[tuple[Verdict, str], str]:
         """The methods that share a verdict and a reason, the best first."""
-        groups: dict[tuple[Verdict, str], list[str]] = {}
-        for found in sorted(self.methods.values(), key=lambda f: -strength(f.verdict)):
-            groups.setdefault((found.verdict, found.evidence), []).append(found.name)
-        return groups
+        ranked = sorted(self.methods.values(), key=lambda found: -strength(found.verdict))
+        groups = grouped(ranked, lambda found: (found.verdict, found.evidence))
+        return {key: ", ".join(found.name for found in group) for key, group in groups.items()}
 
 
 def method_check(diagnosis: Diagnosis, method: Any) -> MethodCheck:

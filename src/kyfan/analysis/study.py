@@ -29,7 +29,7 @@ from kyfan.analysis import user_code
 from kyfan.analysis.checksums import NUMERICAL, digest, library_sources, versions
 from kyfan.analysis.compare import own_start, run_method
 from kyfan.analysis.comparison import Comparison
-from kyfan.analysis.comparison_table import grouped, ranking
+from kyfan.analysis.comparison_table import by_method, by_problem, ranking
 from kyfan.analysis.solutions import SECONDS, Reference, find_reference
 from kyfan.analysis.study_calls import Call, RunOptions, Start
 from kyfan.analysis.study_file import Section, Study
@@ -313,8 +313,8 @@ def write_report(path: Path) -> str:
 def _runs(section: PlannedSection) -> Iterator[TrialRecord]:
     """The stored runs by problem, then method, then start."""
     runs = (_load_run(*labelled) for labelled in section.runs)
-    for of_problem in grouped(runs, "problem").values():
-        for of_method in grouped(of_problem, "method").values():
+    for of_problem in by_problem(runs).values():
+        for of_method in by_method(of_problem).values():
             yield from of_method
 
 
@@ -330,7 +330,7 @@ def _write_tables(stem: Path, comparison: Comparison) -> list[Path]:
 def _figures(comparison: Comparison, setup: Setup, rank_by: str) -> Iterator[tuple[str, "Figure"]]:
     yield "profile", comparison.plot_profile()
     against = rank_by if rank_by in COSTS else "iterations"
-    problems = list(grouped((run for run in comparison.runs if run.history), "problem"))
+    problems = list(by_problem(run for run in comparison.runs if run.history))
     for first in range(0, len(problems), PANELS):
         shown = problems[first : first + PANELS]
         part = Comparison((run for run in comparison.runs if run.problem in shown), setup, rank_by)

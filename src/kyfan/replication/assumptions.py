@@ -3,7 +3,6 @@
 A property that is confirmed gets a control: a problem that lacks it, which the same test rejects.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kyfan._numerics.arrays import Vector, largest
+from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import write_table
 from kyfan.analysis.diagnosis import Diagnosis, Finding, diagnose, on_the_whole_space
 from kyfan.analysis.diagnosis_constants import ON_REQUEST
@@ -69,9 +69,9 @@ class Diagnoses:
 
     def of_each_problem(self) -> list[Claim]:
         """Return every property of each problem that was run, once for each size."""
-        groups = defaultdict(list)
-        for row in self._rows:
-            groups[id(row.trial.result.problem), row.trial.result.x.size].append(row)
+        groups = grouped(
+            self._rows, lambda row: (id(row.trial.result.problem), row.trial.result.x.size)
+        )
         found: list[Claim] = []
         for number, ((_, size), group) in enumerate(groups.items(), start=1):
             name = group[0].trial.result.problem.name or f"The problem of Table {group[0].table}"

@@ -1,12 +1,13 @@
 """A theorem's conditions as claims: those that a paper states, and those of the methods it runs."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from kyfan._tables.groups import grouped
 from kyfan._tables.text import listed
 from kyfan.analysis.conditions import KEYWORDS, RELATIONS, Constants, decide, stated
 from kyfan.analysis.conditions_sequence import COUNT, StatedSequence
@@ -38,11 +39,9 @@ def condition_claim(location: str, condition: Condition, problem: Problem | None
     verdict = worst(part.verdict for part in parts)
     subject = f"{condition.name} = {terms.text}"
     deciding = [part for part in parts if part.verdict == verdict]
-    alike = defaultdict(list)
-    for part in deciding:
-        alike[part.evidence].append(part.name)
     evidence = " ".join(
-        f"{_OUTCOMES[verdict].format(listed(names))} {why}" for why, names in alike.items()
+        f"{_OUTCOMES[verdict].format(listed(part.name for part in alike))} {why}"
+        for why, alike in grouped(deciding, lambda part: part.evidence).items()
     )
     points = {name: x for part in deciding for name, x in part.counterexample.items()}
     finding = Finding(subject, verdict, evidence, points)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from itertools import permutations, product
 from typing import Any, NamedTuple
 
+from kyfan._tables.groups import grouped
 from kyfan._tables.text import unknown
 from kyfan.analysis.trial import Setup
 from kyfan.errors import InputError
@@ -310,9 +311,7 @@ def _reached(entry: Contender, budget: int, measure: str, values: Mapping[str, A
 
 def tuning_remarks(found: Sequence[Tuning]) -> Iterator[Remark]:
     """One remark for each baseline in each table or figure, on the first case that matters."""
-    groups = defaultdict(list)
-    for tuning in found:
-        groups[tuning.contest.location, tuning.label].append(tuning)
+    groups = grouped(found, lambda tuning: (tuning.contest.location, tuning.label))
     for (location, label), group in groups.items():
         weighty = [tuning for tuning in group if tuning.matters]
         if not weighty:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kyfan._tables.groups import grouped
 from kyfan.analysis.trial import Setup, Trial, main_parameter, scaled
 from kyfan.core.bifunction import Sum
 from kyfan.core.problem import Problem
@@ -92,8 +93,7 @@ def run_decoys(rows: Sequence[TableRow], declared: Sequence[Decoy]) -> list[Deco
 
 
 def _automatic(rows: Sequence[TableRow], declared: Sequence[Decoy]) -> Iterator[DecoyCells]:
-    for table in dict.fromkeys(row.table for row in rows):
-        own = [row for row in rows if row.table == table]
+    for table, own in grouped(rows, lambda row: row.table).items():
         kinds = {decoy.kind for decoy in declared if decoy.table == table}
         if DecoyKind.METHOD not in kinds:
             description, change = _wrong_method([row.trial.method for row in own])

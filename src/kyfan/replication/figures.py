@@ -2,7 +2,6 @@
 
 import io
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kyfan._numerics.arrays import Vector
+from kyfan._tables.groups import grouped
 from kyfan._tables.text import unknown
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.refinement import refined
@@ -339,9 +339,7 @@ def add_certificates(results: Results, rows: Sequence[TableRow]) -> None:
         "solution. The error is the distance to the known solution.",
         [_certificate(row, (row.table, row.label, row.case) in far) for row in rows],
     )
-    tables: dict[str, list[TableRow]] = defaultdict(list)
-    for row in rows:
-        tables[row.table].append(row)
+    tables = grouped(rows, lambda row: row.table)
     for number, (table, runs) in enumerate(tables.items(), start=1):
         name, which = f"residuals_{number}", f"first {CURVES} " if len(runs) > CURVES else ""
         caption = f"The residual along the {which}runs of Table {table}."

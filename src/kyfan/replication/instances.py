@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from kyfan._tables.groups import grouped
 from kyfan.methods.result import Status
 from kyfan.plotting import COLORS, plain, style
 from kyfan.replication.figures import png
@@ -112,10 +112,7 @@ def add_ensembles(
         "Where each published value lies among our random instances, at its printed digits.",
         [*map(_position, ensembles)],
     )
-    groups = defaultdict(list)
-    for ensemble in ensembles:
-        entry = ensemble.published
-        groups[entry.table, entry.case, entry.column].append(ensemble)
+    groups = grouped(ensembles, lambda e: (e.published.table, e.published.case, e.published.column))
     leads = [lead for group in groups.values() for lead in _leads(group, proposed)]
     if leads:
         results.tables["rankings"] = (

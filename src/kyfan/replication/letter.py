@@ -3,17 +3,18 @@
 It only puts a `Review` into words, and no sentence may be stronger than the verdict behind it.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import NamedTuple
 
+from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Tabular, markdown_text
 from kyfan._tables.text import counted, joined, listed
 from kyfan.analysis.findings import Claim, Verdict
 from kyfan.replication.patterns import common_differences, not_as_rounded
-from kyfan.replication.results import Erratum
+from kyfan.replication.results import Erratum, run_of
 from kyfan.replication.review import Review
 from kyfan.replication.typeset import ShownCell, grids, label
 from kyfan.replication.variants import is_coordinate
@@ -266,11 +267,8 @@ def _circumstances(
 
 def _by_reason(judgements: Sequence[Judgement]) -> dict[str, list[Judgement]]:
     """Group the differing values by what we found for them, which may be nothing."""
-    groups = defaultdict(list)
-    for one in judgements:
-        if one.verdict == CellVerdict.DIFFERS:
-            groups[joined(one.cell.reason, one.published.note)].append(one)
-    return groups
+    differing = (one for one in judgements if one.verdict == CellVerdict.DIFFERS)
+    return grouped(differing, lambda one: joined(one.cell.reason, one.published.note))
 
 
 def _separate_reasons(judgements: Sequence[Judgement]) -> list[str]:
@@ -340,15 +338,12 @@ def _far_runs(review: Review) -> Iterator[Comment]:
     Only runs with a printed count or point are raised, since a printed error shows the distance.
     """
     presented = {
-        (one.cell.table, one.cell.row, one.cell.case)
+        run_of(one.cell.key)
         for one in review.judgements
         if one.cell.column in ("iterations", "evaluations") or is_coordinate(one.cell.column)
     }
-    tables = defaultdict(list)
-    for flag in review.flags:
-        if flag[:3] in presented:
-            tables[flag.table].append(flag)
-    for table, flags in tables.items():
+    raised = (flag for flag in review.flags if flag[:3] in presented)
+    for table, flags in grouped(raised, lambda flag: flag.table).items():
         yield Comment(
             Rank.FAR_FROM_A_SOLUTION,
             f"Table {table}",
@@ -362,11 +357,8 @@ def _far_runs(review: Review) -> Iterator[Comment]:
 
 
 def _omissions(review: Review) -> Iterator[Comment]:
-    groups = defaultdict(list)
-    for one in review.judgements:
-        if one.cell.omitted:
-            groups[one.cell.omitted].append(one.cell)
-    for omitted, cells in groups.items():
+    guessed = (one.cell for one in review.judgements if one.cell.omitted)
+    for omitted, cells in grouped(guessed, lambda cell: cell.omitted).items():
         shared = {cell.shared for cell in cells}
         yield Comment(
             Rank.OMISSION,
@@ -440,15 +432,10 @@ def _terms(agreeing: Judgement) -> str:
 
 def _open(review: Review) -> Iterator[str]:
     """Yield a line on each thing that was skipped, or tried and not settled."""
-    too_wide = "our runs do not contradict the paper, but vary too much to confirm it."
+    unsettled = CellVerdict.UNCHECKED, CellVerdict.INCONCLUSIVE
     for table, judgements in _by_table(review.judgements).items():
-        reasons = defaultdict(list)
-        for one in judgements:
-            if one.verdict == CellVerdict.UNCHECKED:
-                reasons[_with_full_stop(one.cell.skipped)].append(one)
-            elif one.verdict == CellVerdict.INCONCLUSIVE:
-                reasons[too_wide].append(one)
-        for reason, group in reasons.items():
+        left = (one for one in judgements if one.verdict in unsettled)
+        for reason, group in grouped(left, _why_unsettled).items():
             yield f"In Table {table}, {_which(group, judgements)}: {reason}"
         spreads = [one.published for one in judgements if one.published.spread]
         if spreads:
@@ -467,11 +454,14 @@ def _open(review: Review) -> Iterator[str]:
     )
 
 
+def _why_unsettled(judgement: Judgement) -> str:
+    if judgement.cell.skipped:
+        return _with_full_stop(judgement.cell.skipped)
+    return "our runs do not contradict the paper, but vary too much to confirm it."
+
+
 def _by_table(judgements: Sequence[Judgement]) -> dict[str, list[Judgement]]:
-    tables = defaultdict(list)
-    for one in judgements:
-        tables[one.cell.table].append(one)
-    return tables
+    return grouped(judgements, lambda one: one.cell.table)
 
 
 def _tables(numbers: Sequence[str]) -> str:

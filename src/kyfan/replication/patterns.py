@@ -5,13 +5,13 @@ Neither changes a verdict. Each adds a remark to the reasons of the cells concer
 
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
-from kyfan.replication.results import Cell
+from kyfan._tables.groups import grouped
 from kyfan.replication.verdicts import CellVerdict, Judgement
 
 #: Fewer differing values than this may share a factor by chance.
@@ -26,12 +26,12 @@ MOSTLY = 0.75
 ROUNDED_UP = 2
 
 #: The groups in which a common factor is looked for, from the widest.
-_GROUPS: tuple[Callable[[Cell], tuple[str, ...]], ...] = (
-    lambda cell: (cell.table,),
-    lambda cell: (cell.table, cell.column),
-    lambda cell: (cell.table, cell.column, cell.row),
-    lambda cell: (cell.table, cell.column, cell.case),
-    lambda cell: (cell.table, cell.row, cell.case),
+_GROUPINGS = (
+    attrgetter("cell.table"),
+    attrgetter("cell.table", "cell.column"),
+    attrgetter("cell.table", "cell.column", "cell.row"),
+    attrgetter("cell.table", "cell.column", "cell.case"),
+    attrgetter("cell.table", "cell.row", "cell.case"),
 )
 
 
@@ -67,10 +67,8 @@ def common_differences(judgements: Sequence[Judgement]) -> Iterator[Pattern]:
         and one.published.value.is_finite()
         and one.cell.computed < math.inf
     ]
-    for key_of in _GROUPS:
-        groups = defaultdict(list)
-        for one in left:
-            groups[key_of(one.cell)].append(one)
+    for key_of in _GROUPINGS:
+        groups = grouped(left, key_of)
         left = []
         for group in groups.values():
             relation = _shift(group) or _factor(group)
@@ -119,12 +117,14 @@ def _place(group: Sequence[Judgement]) -> str:
 
 def not_as_rounded(judgements: Sequence[Judgement]) -> Iterator[Judgement]:
     """Yield the values that agree but are not ours rounded, in tables that evidently round."""
-    tables = defaultdict(list)
-    for one in judgements:
-        exact = one.verdict in (CellVerdict.REPRODUCED, CellVerdict.CORRECTED)
-        if exact and one.unit and one.cell.computed < math.inf:
-            tables[one.cell.table].append(one)
-    for values in tables.values():
+    agreeing = (
+        one
+        for one in judgements
+        if one.verdict in (CellVerdict.REPRODUCED, CellVerdict.CORRECTED)
+        and one.unit
+        and one.cell.computed < math.inf
+    )
+    for values in grouped(agreeing, lambda one: one.cell.table).values():
         rounded = [one for one in values if _is_rounded(one)]
         raised = [one for one in rounded if abs(one.published.value) > _greatest_size(one)]
         if len(rounded) >= MOSTLY * len(values) and len(raised) >= ROUNDED_UP:

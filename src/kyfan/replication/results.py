@@ -209,10 +209,15 @@ def key_of(table: str, row: str, column: str, case: str = "") -> Key:
     return (table, row, column, case) if case else (table, row, column)
 
 
+def run_of(key: Key) -> tuple[str, str, str]:
+    """Return the table, the row and the case of a cell, which together name its run."""
+    table, row, _, *case = key
+    return table, row, case[0] if case else ""
+
+
 def name(key: Key) -> str:
     """Name a cell in a message."""
-    table, row, column, *case = key
-    return f'{row_name(table, row, *case)}, column "{column}"'
+    return f'{row_name(*run_of(key))}, column "{key[2]}"'
 
 
 def row_name(table: str, row: str, case: str = "") -> str:

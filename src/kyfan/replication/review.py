@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from kyfan._tables.groups import grouped
 from kyfan.analysis.findings import Claim
 from kyfan.replication.paper import (
     DASH,
@@ -27,6 +28,7 @@ from kyfan.replication.results import (
     load_results,
     name,
     row_name,
+    run_of,
 )
 from kyfan.replication.verdicts import (
     DecoyScore,
@@ -88,13 +90,10 @@ class Review:
     @property
     def flags(self) -> list[Flag]:
         """Warnings for the top of a report, such as a run that ended far from any solution."""
-        dashed: dict[tuple[str, ...], bool] = {}
-        for entry in (judgement.published for judgement in self.judgements):
-            run = entry.table, entry.row, entry.case
-            dashed[run] = dashed.get(run, True) and entry.text == DASH
+        runs = grouped((one.published for one in self.judgements), lambda entry: run_of(entry.key))
         # A row that the paper prints as dashes needs no warning that it did not converge.
-        flags = (flag for part in self.results for flag in part.flags)
-        return [flag for flag in flags if not dashed.get(flag[:3])]
+        dashed = {run for run, entries in runs.items() if all(e.text == DASH for e in entries)}
+        return [flag for part in self.results for flag in part.flags if flag[:3] not in dashed]
 
     @property
     def remarks(self) -> list[Remark]:
@@ -128,16 +127,12 @@ class Review:
 
     def touched(self, erratum: Erratum) -> str:
         """Name the published rows that an erratum touches."""
-        rows: dict[str, dict[str, None]] = defaultdict(dict)
-        every: dict[str, set[str]] = defaultdict(set)
-        for judgement in self.judgements:
-            every[judgement.cell.table].add(judgement.cell.row)
-            if erratum.key in judgement.cell.errata:
-                rows[judgement.cell.table][judgement.cell.row] = None
-        parts = []
-        for table, names in rows.items():
-            is_whole = len(names) == len(every[table]) > 1
-            parts.append(f"Table {table}: {'every row' if is_whole else '; '.join(names)}")
+        parts, judged = [], [judgement.cell for judgement in self.judgements]
+        for table, cells in grouped(judged, lambda cell: cell.table).items():
+            rows = dict.fromkeys(cell.row for cell in cells if erratum.key in cell.errata)
+            is_whole = len(rows) == len({cell.row for cell in cells}) > 1
+            if rows:
+                parts.append(f"Table {table}: {'every row' if is_whole else '; '.join(rows)}")
         return ". ".join(parts)
 
     def faults(self) -> list[str]:
@@ -199,7 +194,7 @@ class Review:
                 if key not in stated:
                     yield f'{name(cell.key)}: lists the unknown erratum "{key}"'
             if not cell.timing:
-                inputs[cell.table, cell.row, cell.case].add(frozenset(cell.errata) - labels)
+                inputs[run_of(cell.key)].add(frozenset(cell.errata) - labels)
         for run, choices in inputs.items():
             if len(choices) > 1:
                 yield f"{row_name(*run)}: its cells do not list the same input errata"

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Tabular
 from kyfan._tables.text import counted, joined, listed
 from kyfan.analysis.findings import CONFIRMING
@@ -36,9 +37,9 @@ def counts(rows: Rows, paper: str | None = None) -> Counter[str]:
 def count_table(papers: Sequence[Paper], tables: Tables) -> list[list[str]]:
     """Return a header, then the count of each verdict for each published table and in all."""
     authors = {paper.key: f"{paper.authors}, " if len(papers) > 1 else "" for paper in papers}
-    groups: dict[str, Rows] = {}
-    for row in tables["verification"]:
-        groups.setdefault(f"{authors[row['paper']]}Table {row['table']}", []).append(row)
+    groups = grouped(
+        tables["verification"], lambda row: f"{authors[row['paper']]}Table {row['table']}"
+    )
     if len(groups) > 1:
         groups["All"] = tables["verification"]
     return [["Published table", "results", *MEANINGS]] + [

@@ -4,12 +4,12 @@ A cell is judged alone, then with all that share an omitted input, and then besi
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 from enum import StrEnum
 
+from kyfan._tables.groups import grouped
 from kyfan._tables.text import counted, joined
 from kyfan.analysis.findings import Verdict
 from kyfan.replication.paper import DASH, NO_CONVERGENCE, Published, last_digit, parse
@@ -317,10 +317,7 @@ class SharedFit:
 
 def fits(judgements: Sequence[Judgement]) -> list[SharedFit]:
     """Judge the cells that share an input under each choice of it."""
-    groups: dict[str, list[Judgement]] = defaultdict(list)
-    for judgement in judgements:
-        if judgement.cell.shared:
-            groups[judgement.cell.shared].append(judgement)
+    groups = grouped((one for one in judgements if one.cell.shared), lambda one: one.cell.shared)
     return [
         SharedFit(
             shared,
