@@ -1,6 +1,7 @@
 """Read a user's file within stated limits, and write a file whole or not at all."""
 
 import codecs
+import csv
 import os
 import uuid
 from collections.abc import Iterator
@@ -63,13 +64,21 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, s
             f"{path} is neither text nor an xlsx workbook: it holds NUL characters. "
             "If it is UTF-16 with no byte-order mark, save it as UTF-8."
         )
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    # Old programs end a file with Ctrl-Z.
+    text = text.removeprefix("\ufeff").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
     return text, codecs.lookup(encoding).name
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the whole of a text file."""
     return decode(path, read_bytes(path), encoding)[0]
+
+
+def read_records(path: Path) -> dict[int, dict[str, str]]:
+    """Return the rows of a CSV file of our own, each by the line on which it ends."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        reader = csv.DictReader(file, restval="")
+        return {reader.line_num: row for row in reader}
 
 
 @contextmanager
@@ -88,7 +97,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
 
 
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write a file atomically."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text atomically, with its line endings as given."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_bytes(path, text.encode())

@@ -227,8 +227,7 @@ def _data_rows(grid: Grid, header: Header, rows: Rows) -> Rows:
         if is_workbook:
             row = _without_failures(grid, header, line, row)
         text = "".join(row).strip()
-        is_empty = not text.strip("\x1a")  # Old programs end a file with Ctrl-Z.
-        if is_empty or (text[0] == "#" and len(row) == 1 and not is_workbook):
+        if not text or (text[0] == "#" and len(row) == 1 and not is_workbook):
             continue
         if len(row) < width:
             row = row + [""] * (width - len(row))

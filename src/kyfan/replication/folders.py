@@ -9,7 +9,6 @@ import filecmp
 import itertools
 import json
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from kyfan._numerics.process import deferred_signals, run_until
-from kyfan._tables.files import replacing, write_text
+from kyfan._tables.files import write_bytes, write_text
 from kyfan.analysis.checksums import PACKAGE, digest
 from kyfan.errors import InputError
 from kyfan.replication.jobs import python_module
@@ -116,8 +115,7 @@ def copy_workflow(workflow: Path, folder: Path) -> None:
             write_text(recorded, checksum)
         for name in _files(workflow, CODE + SETTINGS):
             if not os.path.lexists(folder / name):
-                with replacing(folder / name) as scratch:
-                    shutil.copyfile(workflow / name, scratch)
+                write_bytes(folder / name, (workflow / name).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot update {error.filename or folder}: {error.strerror}.") from error
 

@@ -1,12 +1,12 @@
 """How a paper declares itself: its citation, its notebooks and its published values."""
 
-import csv
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
+from kyfan._tables.files import read_records
 from kyfan.replication.results import Key, key_of
 
 
@@ -106,31 +106,29 @@ def read_published(paper: Paper) -> "list[Published]":
     """Read a paper's published values, in the order of its file."""
     if paper.values is None:
         return []
-    with paper.values.open(encoding="utf-8-sig", newline="") as file:
-        reader = csv.DictReader(file, restval="")
-        return [
-            Published(
-                row["table"],
-                row["row"],
-                row["column"],
-                row["published"],
-                case=row.get("case", ""),
-                note=row.get("note", ""),
-                timing=row["kind"] == "timing",
-                expected=row["expected"],
-                recorded=row["recorded"],
-                source=f"{paper.values}, line {reader.line_num}",
-            )
-            for row in reader
-        ]
+    return [
+        Published(
+            row["table"],
+            row["row"],
+            row["column"],
+            row["published"],
+            case=row.get("case", ""),
+            note=row.get("note", ""),
+            timing=row["kind"] == "timing",
+            expected=row["expected"],
+            recorded=row["recorded"],
+            source=f"{paper.values}, line {line}",
+        )
+        for line, row in read_records(paper.values).items()
+    ]
 
 
 def read_expected_claims(paper: Paper) -> dict[tuple[str, str], str]:
     """Read the verdict recorded for each of a paper's claims, by its location and its words."""
     if paper.claims is None:
         return {}
-    with paper.claims.open(encoding="utf-8-sig", newline="") as file:
-        return {(row["location"], row["claim"]): row["expected"] for row in csv.DictReader(file)}
+    rows = read_records(paper.claims).values()
+    return {(row["location"], row["claim"]): row["expected"] for row in rows}
 
 
 DASH = "-"

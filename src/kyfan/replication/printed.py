@@ -119,7 +119,7 @@ def _filled_lines(grid: Grid, rows: Rows) -> Iterator[Line]:
     for number, row in rows:
         count += len(row)
         check_limit(grid.source, count, MAX_CELLS, "cells or more")
-        cells = [cell.strip("\x1a") for cell in grid.texts(row)]  # Ctrl-Z may end a file.
+        cells = grid.texts(row)
         if any(cells) and not _RULE.fullmatch("|".join(filter(None, cells))):
             yield Line(number, cells, list(map(kind_of, row)))
 

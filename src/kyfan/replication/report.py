@@ -26,7 +26,7 @@ from markupsafe import Markup, escape
 from pygments.formatters import HtmlFormatter
 
 from kyfan import __version__
-from kyfan._tables.files import replacing, write_text
+from kyfan._tables.files import write_bytes, write_text
 from kyfan._tables.tabular import Tabular
 from kyfan.analysis.checksums import NUMERICAL, PACKAGE, versions
 from kyfan.analysis.findings import WEIGHTS, Claim
@@ -232,8 +232,7 @@ def _write_source(
     )
     write_text(folder / f"{name}.html", text)
     for file, content in source.pictures.items():
-        with replacing(folder / file) as scratch:
-            scratch.write_bytes(content)
+        write_bytes(folder / file, content)
 
 
 def write_letter(review: Review, folder: Path) -> str:

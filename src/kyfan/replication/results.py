@@ -12,7 +12,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from kyfan._tables.files import replacing, write_text
+from kyfan._tables.files import write_bytes, write_text
 from kyfan.analysis.findings import Claim
 from kyfan.errors import InputError
 
@@ -288,8 +288,7 @@ class Results:
 def save_results(results: Results, folder: Path) -> None:
     """Write what a notebook can record."""
     for name, picture in results.pictures.items():
-        with replacing(folder / f"{name}.png") as scratch:
-            scratch.write_bytes(picture)
+        write_bytes(folder / f"{name}.png", picture)
     parts = ("cells", "errata", "claims", "figures", "tables", "decoys", "flags")
     data = {part: getattr(results, part) for part in parts}
     write_text(folder / "results.json", json.dumps(data, indent=1, default=asdict))

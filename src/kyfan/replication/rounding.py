@@ -24,7 +24,7 @@ from dataclasses import asdict, dataclass, field
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
-from kyfan._tables.files import replacing, write_text
+from kyfan._tables.files import write_bytes, write_text
 from kyfan._tables.text import counted
 from kyfan.replication import tables
 from kyfan.replication.paper import last_digit
@@ -270,12 +270,10 @@ def _check_out(root: Path, name: str, copy: Path) -> bool:
         if not (root / name).is_file():
             return False
         content = (root / name).read_bytes()
-    copy.parent.mkdir(parents=True, exist_ok=True)
-    copy.write_bytes(content)
+    write_bytes(copy, content)
     return True
 
 
 def _copy(source: Path, target: Path) -> None:
     if not (target.is_file() and filecmp.cmp(source, target, shallow=False)):
-        with replacing(target) as scratch:
-            shutil.copyfile(source, scratch)
+        write_bytes(target, source.read_bytes())

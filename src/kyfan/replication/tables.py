@@ -1,10 +1,9 @@
 """The tables that a replication writes, as CSV for programs and Markdown for people."""
 
-import csv
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from kyfan._tables.files import replacing, write_text
+from kyfan._tables.files import read_records, write_bytes, write_text
 from kyfan._tables.tabular import Tabular, write_table
 from kyfan.replication.paper import Paper
 from kyfan.replication.results import Rows
@@ -97,17 +96,13 @@ def write_figures(reviews: Sequence[Review], folder: Path) -> None:
     """Write each recorded figure as a PNG file."""
     for review in reviews:
         for name, picture in review.figures.items():
-            with replacing(folder / f"{name}.png") as scratch:
-                scratch.write_bytes(picture)
+            write_bytes(folder / f"{name}.png", picture)
 
 
 def read_tables(folder: Path) -> dict[str, Rows]:
     """Read back the main tables that do not depend on the clock."""
-    tables = {}
-    for name in ("verification", "claims", "errata", "decoys"):
-        with (folder / f"{name}.csv").open(encoding="utf-8", newline="") as file:
-            tables[name] = list(csv.DictReader(file))
-    return tables
+    names = "verification", "claims", "errata", "decoys"
+    return {name: list(read_records(folder / f"{name}.csv").values()) for name in names}
 
 
 def _write(stem: Path, caption: str, rows: Rows, columns: Sequence[str] = ()) -> None:
