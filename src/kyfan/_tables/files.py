@@ -74,11 +74,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(path, read_bytes(path), encoding)[0]
 
 
-def read_records(path: Path) -> dict[int, dict[str, str]]:
-    """Return the rows of a CSV file of our own, each by the line on which it ends."""
+def read_records(path: Path) -> list[tuple[int, dict[str, str]]]:
+    """Return the rows of a CSV file of our own, each after the line on which it ends."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         reader = csv.DictReader(file, restval="")
-        return {reader.line_num: row for row in reader}
+        return [(reader.line_num, row) for row in reader]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -20,12 +20,20 @@ from kyfan._tables.text import printable, quoted
 from kyfan.analysis.comparison import Comparison
 from kyfan.analysis.comparison_table import OTHER_COLUMNS, ranking
 from kyfan.analysis.solutions import SEVERAL_SOLUTIONS, Reference, find_reference
-from kyfan.analysis.trial import ACCURACIES, COSTS, NEAR, Measures, Setup, TrialRecord
+from kyfan.analysis.trial import (
+    ACCURACIES,
+    COSTS,
+    NEAR,
+    Measures,
+    Setup,
+    TrialRecord,
+    arguments_of,
+    as_problem,
+)
 from kyfan.core.problem import Problem, checked_point
 from kyfan.core.run import Run
 from kyfan.core.terms import Affine
 from kyfan.errors import InputError
-from kyfan.market import Cournot
 from kyfan.methods import Method
 from kyfan.methods.auto import resolve
 from kyfan.methods.progress import Progress
@@ -132,7 +140,7 @@ def compare(
     points = {}
     for label, problem in problems.items():
         try:
-            points[label] = labelled_starts(problem, starts, seed)
+            points[label] = _labelled_starts(problem, starts, seed)
         except InputError as cause:
             raise InputError(f"{quoted(label)}: {cause}") from None
     runs: list[TrialRecord] = []
@@ -241,15 +249,6 @@ def _number_repeats(labels: list[str]) -> list[str]:
     return result if result == labels else _number_repeats(result)
 
 
-def as_problem(given: Any) -> Problem:
-    """Return a problem as it is, or the problem of a market."""
-    problem = given.problem() if isinstance(given, Cournot) else given
-    if not isinstance(problem, Problem):
-        hint = " Call it first." if callable(given) else ""
-        raise InputError(f"Expected a Problem, such as Problem(f, C), not {given!r:.60}.{hint}")
-    return problem
-
-
 def _method(given: Any) -> Any:
     return given if is_method_factory(given) else resolve(given)
 
@@ -280,13 +279,10 @@ def _method_name(method: Any) -> str:
 
 
 def _numbers(method: Any) -> dict[str, float]:
-    if not is_dataclass(method) or isinstance(method, type):
-        return {}
-    values = {field.name: getattr(method, field.name) for field in fields(method)}
-    return {key: value for key, value in values.items() if isinstance(value, int | float)}
+    return {key: v for key, v in arguments_of(method).items() if isinstance(v, int | float)}
 
 
-def labelled_starts(problem: Problem, starts: Any, seed: int = 0) -> dict[str, Vector]:
+def _labelled_starts(problem: Problem, starts: Any, seed: int) -> dict[str, Vector]:
     """Return the points, by label, that `compare`'s argument `starts` gives for one problem."""
     if callable(starts):
         starts = starts(problem)

@@ -13,7 +13,7 @@ from kyfan._tables.latex import as_latex
 from kyfan._tables.tabular import SUFFIXES, Tabular, write_table
 from kyfan.analysis.comparison_table import ranking, ratios, summarise, tabulate
 from kyfan.analysis.solutions import SEVERAL_SOLUTIONS
-from kyfan.analysis.trial import COSTS, Setup, TrialRecord
+from kyfan.analysis.trial import COSTS, COUNTS, Setup, TrialRecord
 from kyfan.errors import InputError
 
 if TYPE_CHECKING:
@@ -205,4 +205,4 @@ class Comparison:
 def _plain(quantity: str, value: float) -> float | None:
     if math.isnan(value):
         return None
-    return int(value) if quantity in ("iterations", "evaluations") and value.is_integer() else value
+    return int(value) if quantity in COUNTS and value.is_integer() else value

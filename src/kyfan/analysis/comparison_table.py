@@ -16,7 +16,15 @@ from kyfan._numerics.arrays import Vector
 from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Bold, Tabular
 from kyfan._tables.text import unknown
-from kyfan.analysis.trial import ACCURACIES, COSTS, NOT_APPLICABLE, RAISED, Setup, TrialRecord
+from kyfan.analysis.trial import (
+    ACCURACIES,
+    COSTS,
+    COUNTS,
+    NOT_APPLICABLE,
+    RAISED,
+    Setup,
+    TrialRecord,
+)
 from kyfan.errors import InputError
 
 DASH = "–"
@@ -134,7 +142,7 @@ def ratios(runs: Sequence[TrialRecord], quantity: str) -> dict[str, Vector]:
     """Dolan and Moré's ratios: each run's cost over the least on the same problem and start."""
     least = _least(runs, quantity)
     # A start that is a solution costs nothing, and a last point may be exact.
-    floor = 1.0 if quantity in ("iterations", "evaluations") else 1e-16
+    floor = 1.0 if quantity in COUNTS else 1e-16
 
     def ratio(run: TrialRecord) -> float:
         own = _score(run, quantity)
@@ -253,7 +261,7 @@ def _column(rows: Sequence[MethodRow], name: str, setup: Setup, bold: bool) -> l
     if name == "best":
         return [f"{row.best}/{len(row.runs)}" if row.applies else "" for row in rows]
     # Whatever the setup holds fixed has no spread worth the width.
-    spread = ("residual", "error") if setup.iterations else ("iterations", "evaluations")
+    spread = ("residual", "error") if setup.iterations else COUNTS
     cells = [_cell(row, name, name in (*spread, *setup.measures)) for row in rows]
     if bold and len(rows) > 1:
         medians = {}

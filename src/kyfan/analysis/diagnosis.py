@@ -28,6 +28,7 @@ from kyfan.analysis.diagnosis_methods import MethodCheck, check_method
 from kyfan.analysis.diagnosis_properties import Properties, minty, unique
 from kyfan.analysis.findings import MARKS, Finding, Property, Verdict, standard_name, strength
 from kyfan.analysis.solutions import Solutions
+from kyfan.analysis.trial import as_problem
 from kyfan.core.problem import Problem, require_fixed_set
 from kyfan.core.sets import Box, ConvexSet
 from kyfan.errors import InputError
@@ -284,10 +285,7 @@ def diagnose(
     coordinates. In up to 20 variables it also minimises the residual, deflated by the solutions
     found so far.
     """
-    if isinstance(problem, Cournot):
-        problem = problem.problem()
-    if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, such as Problem(f, C), not {problem!r:.60}.")
+    problem = as_problem(problem)
     require_fixed_set(problem, "diagnose", "State them as sets, or leave them out.")
     region, seed = problem.region, as_count("seed", seed, 0)
     samples = as_count("samples", _samples(region) if samples is None else samples, 10)
@@ -322,8 +320,7 @@ def on_the_whole_space(problem: Problem, near: Iterable[Any]) -> list[Finding]:
     """What `diagnose` finds of f itself with `outside`, without its search for solutions in C."""
     region, landmarks = problem.region, _landmarks(problem, near)
     with quietly():
-        own = Domain(problem, region, landmarks, 0, _samples(region))
-        tested = _widened(problem, own, Box().region(region.size), landmarks, 0)
+        tested = _tests(region, Box().region(region.size), landmarks, 0, _samples(region), problem)
         return [tested.finite(), tested.zero(), *tested.inequalities()]
 
 

@@ -229,8 +229,7 @@ def _searched_cocoercive(inequality: Cocoercive, pairs: list[Points]) -> Finding
     if not np.isfinite(search.least):
         return Finding(name, Verdict.UNDECIDED, "F is constant or undefined where it was tried.")
     need = f"The worst of {search.count:,} trials needs β ≤ {search.least:.4g}."
-    is_noise = inequality.ratio(search.worst) < search.least / 2
-    if search.trend or is_noise or search.least * steepest <= SMALL_MODULUS:
+    if search.trend or search.is_noise or search.least * steepest <= SMALL_MODULUS:
         return with_bound(Finding(name, Verdict.UNDECIDED, f"{need} There may be no β."), search)
     found = Finding(name, Verdict.SUPPORTED, f"{need} The true β may be less.", {}, search.least)
     return with_bound(found, search)

@@ -257,8 +257,7 @@ def modulus(name: str, search: CounterexampleSearch, typical: float, *weaker: Fi
         return _failure(name, inequality, points, inequality.tie)
     if not np.isfinite(search.least):
         return _unrefuted(name, search)
-    is_noise = inequality.ratio(search.worst) < search.least / 2
-    if search.trend or is_noise or search.least <= max(negligible, SMALL_MODULUS * typical):
+    if search.trend or search.is_noise or search.least <= max(negligible, SMALL_MODULUS * typical):
         need = f"need γ ≤ {search.least:.2g}, {_why_undecided(search)}"
         evidence = f"There may be no modulus: {_worst(search)} {need}."
         return with_bound(Finding(name, Verdict.UNDECIDED, evidence), search)

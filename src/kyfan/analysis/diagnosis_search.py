@@ -269,11 +269,18 @@ class CounterexampleSearch:
         rounded = self._domain.simplest(passing or worst, test)
         return rounded or next(iter(passing), None)
 
+    @property
+    def is_noise(self) -> bool:
+        """Whether over half of the least ratio is the allowance for rounding."""
+        return self.inequality.ratio(self.worst) < self.least / 2
+
     def attained(self) -> Points:
         """The points with the least ratio among those to which the inequality applies, or none."""
         inequality = self.inequality
-        if not math.isfinite(self.least) or inequality.applies(self.worst):
-            return self.worst if math.isfinite(self.least) else ()
+        if not math.isfinite(self.least):
+            return ()
+        if inequality.applies(self.worst):
+            return self.worst
         return min(filter(inequality.applies, self._shortlist), key=inequality.ratio, default=())
 
     def _follow_limits(self) -> str:

@@ -1,12 +1,12 @@
 """The same run in L²[a, b] on a finer grid."""
 
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kyfan._numerics.inputs import as_count, as_vector
-from kyfan.analysis.trial import Setup
+from kyfan._numerics.inputs import as_vector
+from kyfan.analysis.trial import Setup, arguments_of
 from kyfan.errors import InputError
 from kyfan.models.l2 import L2
 
@@ -14,8 +14,8 @@ from kyfan.models.l2 import L2
 POINTS = ("anchor", "previous", "point")
 
 
-def refined(setup: Setup, factor: int = 2) -> Setup | None:
-    """Return the setup on `factor` times as many nodes, or None if its problem has no `space`.
+def refined(setup: Setup) -> Setup | None:
+    """Return the setup on twice as many nodes, or None if its problem has no `space`.
 
     Its start, its solution, and the points in its method and stop rule are sampled anew. Each
     must be a constant, or come from `space(g)`. Otherwise this raises `InputError`: values at the
@@ -27,7 +27,7 @@ def refined(setup: Setup, factor: int = 2) -> Setup | None:
         return None
     if build is None:
         raise InputError("To repeat it on a finer grid, state the whole problem inside `build`.")
-    fine = L2(coarse.a, coarse.b, size=as_count("factor", factor) * coarse.size, rule=coarse.rule)
+    fine = L2(coarse.a, coarse.b, size=2 * coarse.size, rule=coarse.rule)
 
     def point(name: str, value: Any) -> Any:
         if value is None:
@@ -37,7 +37,7 @@ def refined(setup: Setup, factor: int = 2) -> Setup | None:
             return np.full(fine.size, x[0])
         if x.tobytes() not in coarse._sampled:
             if coarse.rule == "midpoint":
-                return np.repeat(x, factor)
+                return np.repeat(x, 2)
             raise InputError(
                 f"To repeat the run on a finer grid, give {name} as problem.space(g), for a "
                 "function g of t."
@@ -45,14 +45,12 @@ def refined(setup: Setup, factor: int = 2) -> Setup | None:
         return fine(coarse._sampled[x.tobytes()])
 
     def resampled(holder: Any) -> Any:
-        if not is_dataclass(holder) or isinstance(holder, type):
-            return holder
-        values = {f.name: getattr(holder, f.name) for f in fields(holder) if f.init}
+        values = arguments_of(holder)
         for name, value in values.items():
             is_sampled = isinstance(value, np.ndarray) and value.tobytes() in coarse._sampled
             is_point = is_sampled or (name in POINTS and np.ndim(value) == 1)
             values[name] = point(name, value) if is_point else resampled(value)
-        return replace(holder, **values)
+        return replace(holder, **values) if values else holder
 
     return replace(
         setup,

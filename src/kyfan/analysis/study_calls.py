@@ -22,14 +22,13 @@ from kyfan.analysis import user_code
 from kyfan.analysis.compare import (
     MAX_ITER,
     TOL,
-    as_problem,
     is_method_factory,
     own_start,
     random_start,
     shared_setup,
     uniform_start,
 )
-from kyfan.analysis.trial import Setup
+from kyfan.analysis.trial import Setup, as_problem
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError, NotApplicableError
 from kyfan.methods.auto import resolve

@@ -16,6 +16,7 @@ from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_count
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError, KyFanError, NotApplicableError
+from kyfan.market import Cournot
 from kyfan.methods import Method
 from kyfan.methods.auto import resolve
 from kyfan.methods.result import Result, Status
@@ -28,12 +29,17 @@ COMPLETED = "completed"
 #: The statuses of a run that an exception cut short.
 NOT_APPLICABLE, RAISED = "not_applicable", "raised"
 #: What a run spent. A run that did not finish has no such figure in a table.
-COSTS = ("iterations", "evaluations", "seconds")
+COUNTS = ("iterations", "evaluations")
+COSTS = (*COUNTS, "seconds")
 #: How good a run's last point is.
 ACCURACIES = ("residual", "error", "last step")
 #: A residual below this is near a solution: papers' own tests rarely leave more.
 NEAR = 1e-2
-#: A perturbed start moves by this share of each coordinate, some thousand rounding errors.
+#: An error below this fraction of the start's may be rounding alone, and no lead in it counts.
+ERROR_FLOOR = 1e-13
+#: The endings from which a paper's loop would have gone on, however good the point.
+CUT_SHORT = (Status.MAX_ITER, Status.TIME_LIMIT, Status.STALLED)
+#: A perturbed start moves by this fraction of each coordinate, some thousand rounding errors.
 PERTURBATION = 1e-12
 #: These methods have no stop test, so they end only by giving up.
 _UNTESTED = ("auto", "newton")
@@ -148,10 +154,8 @@ class Trial:
             return True
         if setup.stop is None and setup.iterations is None:
             return result.success
-        # A paper's loop would have gone on from these, however good the point. From any other
-        # ending the method has no next step, which at a solution is how it ends in its paper.
-        cut_short = (Status.MAX_ITER, Status.TIME_LIMIT, Status.STALLED)
-        return result.success and result.ending not in cut_short
+        # After any other ending the method has no next step, which at a solution is its own end.
+        return result.success and result.ending not in CUT_SHORT
 
     @property
     def cap(self) -> int | None:
@@ -240,7 +244,7 @@ class Trial:
             result.ending is Status.METHOD_ENDED
             and "tol" not in self.setup.options
             and self.method.name not in _UNTESTED
-            and result.residual <= NEAR * min(1.0, result.history["residual"][0])
+            and has_small_residual(result)
         )
 
 
@@ -303,23 +307,44 @@ class TrialRecord:
         return (*self.caveats, self.error_note) if self.error_note else self.caveats
 
 
+def has_small_residual(result: Result) -> bool:
+    """Whether the residual is below `NEAR`, and below that fraction of the start's."""
+    return bool(result.residual <= NEAR * min(1.0, result.history["residual"][0]))
+
+
+def as_problem(given: Any) -> Problem:
+    """Return a problem as it is, or the problem of a market."""
+    problem = given.problem() if isinstance(given, Cournot) else given
+    if not isinstance(problem, Problem):
+        hint = " Call it first." if callable(given) else ""
+        raise InputError(f"Expected a Problem, such as Problem(f, C), not {given!r:.60}.{hint}")
+    return problem
+
+
+def arguments_of(part: Any) -> dict[str, Any]:
+    """Return the arguments that made a method or a rule. Only a dataclass shows any."""
+    if not is_dataclass(part) or isinstance(part, type):
+        return {}
+    return {item.name: getattr(part, item.name) for item in fields(part) if item.init}
+
+
 def main_parameter(method: Any) -> str | None:
     """The name of a method's step, or else of its first real parameter that is not 0."""
-    names = [item.name for item in fields(method) if item.init] if is_dataclass(method) else []
-    if "method" in names:
-        return main_parameter(method.method)
-    if "step" in names and method.step is not None:
+    values = arguments_of(method)
+    if "method" in values:
+        return main_parameter(values["method"])
+    if values.get("step") is not None:
         return "step"
-    values = {name: getattr(method, name) for name in names}
-    return next((name for name in names if isinstance(values[name], float) and values[name]), None)
+    return next((name for name, v in values.items() if isinstance(v, float) and v), None)
 
 
 def scaled(method: Any, factor: float) -> Method | None:
     """The method with its `main_parameter` times a factor, if it has one that may be so changed."""
-    if (name := main_parameter(method)) is None:
+    name = main_parameter(method)
+    if name is None:
         return None
     try:
-        if "method" in (item.name for item in fields(method)):
+        if "method" in arguments_of(method):
             inner = scaled(method.method, factor)
             return replace(method, method=inner) if inner else None
         return replace(method, **{name: _times(getattr(method, name), factor)})

@@ -8,17 +8,17 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from itertools import permutations, product
 from typing import Any, NamedTuple
 
 from kyfan._tables.groups import grouped
 from kyfan._tables.text import unknown
-from kyfan.analysis.trial import Setup
+from kyfan.analysis.trial import ERROR_FLOOR, Setup, arguments_of
 from kyfan.errors import InputError
 from kyfan.methods import Iterate, Method
 from kyfan.methods.auto import resolve
-from kyfan.replication.results import Remark
+from kyfan.replication.results import Remark, Results
 from kyfan.replication.rows import TableRow
 from kyfan.replication.script import named_step
 from kyfan.replication.variants import VariantCause, of_cause
@@ -27,8 +27,6 @@ from kyfan.replication.variants import VariantCause, of_cause
 UNLIKE = 3
 #: An error counts as lower than another only below this fraction of it.
 LOWER = 0.5
-#: An error below this fraction of the start's may be rounding alone, and no lead in it counts.
-FLOOR = 1e-13
 
 
 class Contender(NamedTuple):
@@ -83,7 +81,21 @@ def proposed_among(labels: Collection[str], named: Sequence[str] | None) -> list
     return list(named)
 
 
-def unequal_costs(contests: Iterable[Contest], proposed: Collection[str]) -> Iterator[Remark]:
+def add_costs(
+    results: Results,
+    contests: Sequence[Contest],
+    baselines: Sequence["Baseline"],
+    proposed: Collection[str],
+) -> None:
+    """Add the remarks on unequal costs and on tuned baselines, and a table of the latter."""
+    tuned = list(_tunings(baselines, contests, proposed))
+    results.remarks += [*_tuning_remarks(tuned), *_unequal_costs(contests, proposed)]
+    if tuned:
+        caption = "Each baseline at equal cost, as stated and with the best parameters tried."
+        results.tables["baselines"] = caption, [tuning.record for tuning in tuned]
+
+
+def _unequal_costs(contests: Iterable[Contest], proposed: Collection[str]) -> Iterator[Remark]:
     """For each table or figure, the pair of methods whose iterations are least alike, if any.
 
     A pair counts if its costs per iteration are `UNLIKE`, or if a proposed method needs fewer
@@ -154,7 +166,7 @@ def _named(name: str, value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def with_parameters(method: Any, values: Mapping[str, Any]) -> Any:
+def _with_parameters(method: Any, values: Mapping[str, Any]) -> Any:
     """The method with other values. Each goes to the outermost part that has such a parameter."""
     for name, value in values.items():
         changed = _with_parameter(method, name, value)
@@ -168,13 +180,11 @@ def with_parameters(method: Any, values: Mapping[str, Any]) -> Any:
 
 
 def _with_parameter(part: Any, name: str, value: Any) -> Any:
-    if not is_dataclass(part) or isinstance(part, type):
-        return None
-    names = [item.name for item in fields(part) if item.init]
-    if name in names:
+    arguments = arguments_of(part)
+    if name in arguments:
         return replace(part, **{name: value})
-    for other in names:
-        inner = _with_parameter(getattr(part, other), name, value)
+    for other, argument in arguments.items():
+        inner = _with_parameter(argument, name, value)
         if inner is not None:
             return replace(part, **{other: inner})
     return None
@@ -252,7 +262,7 @@ class Tuning(NamedTuple):
         }
 
 
-def tunings(
+def _tunings(
     baselines: Sequence[Baseline], contests: Sequence[Contest], proposed: Collection[str]
 ) -> Iterator[Tuning]:
     """Try each baseline's choices wherever it is run."""
@@ -294,7 +304,7 @@ def _tuning(baseline: Baseline, contest: Contest, proposed: Collection[str]) -> 
         tried=len(tried),
         rival=rival,
         rivals=rivals.get(rival, math.inf),
-        floor=FLOOR * _reached(entry, 0, measure, {}),
+        floor=ERROR_FLOOR * _reached(entry, 0, measure, {}),
     )
 
 
@@ -302,14 +312,14 @@ def _reached(entry: Contender, budget: int, measure: str, values: Mapping[str, A
     """The median error or residual within a budget. No stop rule applies, as tiny steps meet it."""
     found = []
     for setup in entry.setups:
-        method = WithinBudget(with_parameters(resolve(setup.method), values), budget)
+        method = WithinBudget(_with_parameters(resolve(setup.method), values), budget)
         plain = Setup(setup.problem, setup.x0, method, iterations=budget + 1)
         value = plain.run().values().get(measure, math.inf)
         found.append(math.inf if math.isnan(value) else value)
     return statistics.median_low(found)
 
 
-def tuning_remarks(found: Sequence[Tuning]) -> Iterator[Remark]:
+def _tuning_remarks(found: Sequence[Tuning]) -> Iterator[Remark]:
     """One remark for each baseline in each table or figure, on the first case that matters."""
     groups = grouped(found, lambda tuning: (tuning.contest.location, tuning.label))
     for (location, label), group in groups.items():

@@ -15,9 +15,9 @@ from kyfan._tables.groups import grouped
 from kyfan._tables.text import unknown
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.refinement import refined
-from kyfan.analysis.trial import Setup
+from kyfan.analysis.trial import COSTS, CUT_SHORT, ERROR_FLOOR, Setup
 from kyfan.errors import InputError
-from kyfan.methods.result import Result, Status
+from kyfan.methods.result import Result
 from kyfan.plotting import plot_convergence, style
 from kyfan.plotting.curves import Curve, draw
 from kyfan.replication.iterates import Moment, cost_until, with_callback
@@ -25,7 +25,6 @@ from kyfan.replication.results import Results
 from kyfan.replication.rows import TableRow, on_the_finer_grid
 from kyfan.stops import State
 
-AGAINST = ("iterations", "evaluations", "seconds")
 #: A curve has iteration k if 1 + k // DENSE divides k. So it has every one up to DENSE.
 DENSE = 200
 #: The methods are timed in turn so many times. Noise only adds, so the least time is taken.
@@ -119,14 +118,12 @@ def _curve(setup: Setup, measure: Measure) -> MeasuredRun:
             take(Moment(state, setup.problem, trial.result))
         take(trial.result)
     counts = np.array(list(points))
-    costs = {what: cost_until(trial.result, what, counts) for what in AGAINST[1:]}
-    limited = trial.result.ending in (Status.MAX_ITER, Status.TIME_LIMIT, Status.STALLED)
+    costs = {what: cost_until(trial.result, what, counts) for what in ("evaluations", "seconds")}
+    broke_down = not trial.finished and trial.result.ending not in CUT_SHORT
     values = np.array(list(points.values()))
-    return MeasuredRun(values, {"iterations": counts, **costs}, not (trial.finished or limited))
+    return MeasuredRun(values, {"iterations": counts, **costs}, broke_down)
 
 
-#: Below this fraction of its first value a measure may be rounding error, and is not compared.
-FLOOR = 1e-13
 #: Measures within this factor of each other are a tie.
 TIE = 1.01
 #: A lead in time counts only if it remains when the leader's times are multiplied by this.
@@ -222,12 +219,12 @@ def _lead(
 ) -> Race:
     """Compare two measures at the greatest cost that both runs reach.
 
-    The first method's costs are multiplied by `handicap`. If both measures are down to `FLOOR`, the
-    method that got there at less cost leads.
+    The first method's costs are multiplied by `handicap`. If both measures are down to
+    `ERROR_FLOOR`, the method that got there at less cost leads.
     """
     pair = curves[one], curves[rival]
     costs = handicap * pair[0].costs[against], pair[1].costs[against]
-    floor = FLOOR * max(abs(curve.values[0]) for curve in pair)
+    floor = ERROR_FLOOR * max(abs(curve.values[0]) for curve in pair)
     budget = min(cost[-1] for cost in costs)
     # Before its first iteration ends, a method has gained nothing.
     worst = -np.inf if rising else np.inf
@@ -272,8 +269,8 @@ def figure_of(
     """
     setups = instances[0]
     ours = [fastest] if isinstance(fastest, str) else list(fastest)
-    if against not in AGAINST:
-        raise InputError(f"against must be one of {', '.join(AGAINST)}, not {against!r:.60}.")
+    if against not in COSTS:
+        raise InputError(f"against must be one of {', '.join(COSTS)}, not {against!r:.60}.")
     if better not in ("lower", "higher"):
         raise InputError(f'better must be "lower" or "higher", not {better!r:.60}.')
     strangers = [str(label) for label in ours if label not in setups]

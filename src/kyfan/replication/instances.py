@@ -10,13 +10,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kyfan._tables.groups import grouped
+from kyfan.analysis.trial import COUNTS
 from kyfan.methods.result import Status
 from kyfan.plotting import COLORS, plain, style
 from kyfan.replication.figures import png
 from kyfan.replication.paper import Published, cell_text, last_digit
 from kyfan.replication.results import Remark, Results, key_of
 from kyfan.replication.review import Review
-from kyfan.replication.rows import COUNTS, TableRow
+from kyfan.replication.rows import TableRow
 from kyfan.replication.variants import VariantCause, is_coordinate, of_cause
 
 #: A figure has no more panels than this.

@@ -13,6 +13,7 @@ from kyfan._tables.groups import grouped
 from kyfan._tables.tabular import Tabular, markdown_text
 from kyfan._tables.text import counted, joined, listed
 from kyfan.analysis.findings import Claim, Verdict
+from kyfan.analysis.trial import COUNTS
 from kyfan.replication.patterns import common_differences, not_as_rounded
 from kyfan.replication.results import Erratum, run_of
 from kyfan.replication.review import Review
@@ -340,7 +341,7 @@ def _far_runs(review: Review) -> Iterator[Comment]:
     presented = {
         run_of(one.cell.key)
         for one in review.judgements
-        if one.cell.column in ("iterations", "evaluations") or is_coordinate(one.cell.column)
+        if one.cell.column in COUNTS or is_coordinate(one.cell.column)
     }
     raised = (flag for flag in review.flags if flag[:3] in presented)
     for table, flags in grouped(raised, lambda flag: flag.table).items():
@@ -410,7 +411,7 @@ def _agreement(table: str, judgements: Sequence[Judgement], review: Review) -> s
     if loose:
         sentences.append(f"In {counted(loose, 'value')}, ours rounds to another last digit.")
     scores = [score for score in review.decoys if score.table == table]
-    weak = [score.decoy for score in scores if score.passed and not score.told_apart]
+    weak = [score.decoy for score in scores if score.is_weak]
     if weak:
         sentences.append(
             f"This is weak evidence, since as many agree after a deliberate mistake ({weak[0]})."

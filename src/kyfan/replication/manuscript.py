@@ -21,11 +21,9 @@ from kyfan.replication.costs import (
     Baseline,
     Contender,
     Contest,
+    add_costs,
     contests_of,
     proposed_among,
-    tuning_remarks,
-    tunings,
-    unequal_costs,
 )
 from kyfan.replication.decoys import Decoy, run_decoys
 from kyfan.replication.figures import add_figure, figure_of
@@ -83,7 +81,6 @@ class Manuscript:
         self._proposed = [proposed] if isinstance(proposed, str) else proposed
         self._baselines: list[Baseline] = []
         self._figures: list[Contest] = []
-        self._taken: set[tuple[str, str, str]] = set()
         self._instances = Instances()
         self._added = Results("manuscript")
         self._rows: list[TableRow] = []
@@ -216,7 +213,6 @@ class Manuscript:
             )
             # Build the cells now, so that a faulty measure fails on the line that states it.
             _ = stated.cells
-        self._taken.add((table, label(row), label(case)))
         self._rows.append(stated)
         return stated.trial.result
 
@@ -307,7 +303,6 @@ class Manuscript:
         if not isinstance(reason, str) or not reason.strip():
             raise InputError(f'Give the reason why the row "{row}" is skipped.')
         self._require_new(table, row, case)
-        self._taken.add((table, label(row), label(case)))
         self._skipped.append(SkippedRow(table, row, case, reason.strip(), self._line()))
 
     def decoy(self, table: str | int, description: str, **changes: Any) -> None:
@@ -507,7 +502,8 @@ class Manuscript:
             results.flags = list(flags_of(self._rows))
         with named_step("the stated solutions"):
             results.solutions = solution_claims(self._stated_solutions())
-        self._compare_costs(results)
+        contests = [*contests_of(self._rows), *self._figures]
+        add_costs(results, contests, self._baselines, self.proposed)
         if diagnose:
             with named_step("the diagnosis of each problem"):
                 diagnoses = Diagnoses(self._rows)
@@ -515,14 +511,6 @@ class Manuscript:
                 for index, premise in self._premises.items():
                     results.claims[index] = diagnoses.reconsider(results.claims[index], *premise)
         return results
-
-    def _compare_costs(self, results: Results) -> None:
-        contests = [*contests_of(self._rows), *self._figures]
-        tuned = list(tunings(self._baselines, contests, self.proposed))
-        results.remarks += [*tuning_remarks(tuned), *unequal_costs(contests, self.proposed)]
-        if tuned:
-            caption = "Each baseline at equal cost, as stated and with the best parameters tried."
-            results.tables["baselines"] = caption, [tuning.record for tuning in tuned]
 
     def _cells_and_lines(self) -> list[tuple[Cell, int]]:
         found = [(cell, row.line) for row in self._rows for cell in row.cells]
@@ -544,7 +532,9 @@ class Manuscript:
                 yield problem, problem.solution, "Assumptions"
 
     def _require_new(self, table: str, row: str, case: str) -> None:
-        if (table, label(row), label(case)) in self._taken:
+        stated: list[TableRow | SkippedRow] = [*self._rows, *self._skipped]
+        taken = {(label(one.label), label(one.case)) for one in stated if one.table == table}
+        if (label(row), label(case)) in taken:
             where = f' in the case "{case}"' if case else ""
             raise InputError(f'Table {table} already has a run called "{row}"{where}.')
 

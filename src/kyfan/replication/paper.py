@@ -119,7 +119,7 @@ def read_published(paper: Paper) -> "list[Published]":
             recorded=row["recorded"],
             source=f"{paper.values}, line {line}",
         )
-        for line, row in read_records(paper.values).items()
+        for line, row in read_records(paper.values)
     ]
 
 
@@ -127,8 +127,8 @@ def read_expected_claims(paper: Paper) -> dict[tuple[str, str], str]:
     """Read the verdict recorded for each of a paper's claims, by its location and its words."""
     if paper.claims is None:
         return {}
-    rows = read_records(paper.claims).values()
-    return {(row["location"], row["claim"]): row["expected"] for row in rows}
+    rows = read_records(paper.claims)
+    return {(row["location"], row["claim"]): row["expected"] for _, row in rows}
 
 
 DASH = "-"

@@ -10,8 +10,9 @@ from itertools import product
 from typing import Any
 
 from kyfan._numerics.inputs import as_count
+from kyfan._tables.text import joined
 from kyfan.analysis.refinement import refined
-from kyfan.analysis.trial import Changes, Setup, Trial
+from kyfan.analysis.trial import COUNTS, Changes, Setup, Trial
 from kyfan.errors import InputError
 from kyfan.replication.iterates import IteratesTrial
 from kyfan.replication.prediction import FEWEST, Statistic
@@ -25,8 +26,6 @@ from kyfan.replication.variants import (
     of_cause,
 )
 
-#: A table of iterates lacks these columns, since the count of iterations labels its lines.
-COUNTS = ("iterations", "evaluations")
 #: The arguments that may be functions of a seed, each with what a paper then omits.
 RANDOM = {
     "problem": "the draw of its random data",
@@ -96,6 +95,7 @@ class TableRow:
         """One cell for each column, and one for the seconds."""
         if isinstance(self.trial, IteratesTrial):
             cells = (cell for row in self.printed_rows for cell in row.cells)
+            # The count of iterations labels such a table's lines, and is no value in it.
             return [cell for cell in cells if cell.column not in COUNTS]
         timed = of_cause(self.variants, VariantCause.SEED) or self.variants[:1]
         seconds = statistics.median(run.trial.result.seconds for run in timed)
@@ -111,25 +111,18 @@ class TableRow:
         omitted = ""
         if self.omitted:
             omitted = f"{self.shared} and {self.omitted}" if self.shared else self.omitted
+        found = replace(found, reason=joined(found.reason, self.reason))
         cell = Cell(
             self.table,
             self.label,
             column,
-            found.computed,
             case=self.case,
             errata=self.errata,
             as_printed=as_printed,
             omitted=omitted,
             shared=self.shared,
-            reason=f"{found.reason} {self.reason}".strip(),
-            spread=found.spread,
-            basis=found.basis,
-            extent=found.extent,
             nonnegative=is_nonnegative(self.variants, column),
-            capped=found.capped,
-            scatter=found.scatter,
-            moved_by=found.moved_by,
-            choices=found.choices,
+            **vars(found),
         )
         return self.adjust(cell, self.variants) if self.adjust else cell
 
@@ -150,7 +143,7 @@ class SkippedRow:
 
     def cells(self, computed: Sequence[Cell]) -> Iterator[Cell]:
         """A cell for each column that the `computed` cells have, in each case that is not run."""
-        timed = dict.fromkeys(("iterations", "evaluations", *DISTANCES), False) | {"seconds": True}
+        timed = dict.fromkeys((*COUNTS, *DISTANCES), False) | {"seconds": True}
         timed |= {cell.column: cell.timing for cell in computed}
         table = [cell for cell in computed if cell.table == self.table]
         cases = [self.case] if self.case else dict.fromkeys(cell.case for cell in table) or [""]

@@ -13,7 +13,7 @@ import numpy as np
 from kyfan._numerics.arrays import Vector, largest
 from kyfan._tables.text import coordinates
 from kyfan.analysis.findings import Claim
-from kyfan.analysis.trial import NEAR, Trial
+from kyfan.analysis.trial import Trial, has_small_residual
 from kyfan.core.certificate import certify
 from kyfan.core.problem import Problem
 from kyfan.core.sets import Box
@@ -163,8 +163,9 @@ def _why_far(trial: Trial, known: dict[int, Vector]) -> str:
     residual = f"Its residual is {result.residual:.1e}"
     solution = _solution_near(problem, result.x)
     if solution is None:
-        near = result.residual <= NEAR * min(1.0, result.history["residual"][0])
-        return "" if near else f"{residual}, and the default method finds no solution from there."
+        if has_small_residual(result):
+            return ""
+        return f"{residual}, and the default method finds no solution from there."
     known[id(problem)] = solution
     if is_near(solution):
         return ""

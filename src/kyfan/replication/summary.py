@@ -73,7 +73,7 @@ def warnings(review: Review) -> list[list[str]]:
     flags = [f"Warning: {flag.text}" for flag in review.flags]
     if len(flags) > 10:
         flags[10:] = [f"The report has {len(flags) - 10} more such runs."]
-    weak = [score for score in review.decoys if score.passed and not score.told_apart]
+    weak = [score for score in review.decoys if score.is_weak]
     fits = [fit.sentence for fit in review.fits]
     return [flags, fits, [f"Table {score.table}: {score.sentence}" for score in weak]]
 

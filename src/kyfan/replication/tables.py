@@ -102,7 +102,7 @@ def write_figures(reviews: Sequence[Review], folder: Path) -> None:
 def read_tables(folder: Path) -> dict[str, Rows]:
     """Read back the main tables that do not depend on the clock."""
     names = "verification", "claims", "errata", "decoys"
-    return {name: list(read_records(folder / f"{name}.csv").values()) for name in names}
+    return {name: [row for _, row in read_records(folder / f"{name}.csv")] for name in names}
 
 
 def _write(stem: Path, caption: str, rows: Rows, columns: Sequence[str] = ()) -> None:

@@ -388,6 +388,11 @@ class DecoyScore:
         return self.ours > self.passed
 
     @property
+    def is_weak(self) -> bool:
+        """Whether some values agree with the decoy, and no more with the paper's own runs."""
+        return self.passed > 0 and not self.told_apart
+
+    @property
     def sentence(self) -> str:
         """Say what the score means, for a report or the terminal."""
         wrong, right = ("datum", "data") if self.kind == DecoyKind.DATA else ("method", "method")
@@ -395,7 +400,7 @@ class DecoyScore:
             f"A wrong {wrong} ({self.decoy}) agrees with {self.passed} of "
             f"{counted(self.cells, 'value')}, and the paper's {right} with {self.ours}."
         )
-        if self.passed and not self.told_apart:
+        if self.is_weak:
             return f"{counts} These cells do not tell them apart."
         if self.shared:
             both = len(self.shared)
