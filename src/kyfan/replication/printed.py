@@ -8,15 +8,12 @@ a merged cell. Text without cells goes to `pasted`.
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import accumulate, product
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
-
-import numpy as np
 
 from kyfan._tables.files import check_limit
 from kyfan._tables.grid import LATEX, UNSPLIT, WORKBOOK, Grid, QuotingError, Rows, kind_of
-from kyfan._tables.table import Table
 from kyfan._tables.text import quoted
 from kyfan.errors import InputError
 from kyfan.replication.pasted import read_pasted
@@ -29,8 +26,8 @@ from kyfan.replication.printed_labels import (
     ROW,
     Labels,
     Line,
-    Place,
     Sheet,
+    Unpivoted,
     Value,
     choices,
     coordinates,
@@ -40,9 +37,8 @@ from kyfan.replication.printed_labels import (
     split_spread,
     unmarked,
 )
-from kyfan.replication.results import Key, key_of, row_name
+from kyfan.replication.results import Key, key_of, row_name, run_of
 
-VALUE = "published"
 #: The search for a table's layout is meant for a paper's tables, which are far below these limits.
 MAX_BYTES, MAX_CELLS = 2_000_000, 200_000
 #: Every assignment of row, case or column to the tiers is tried, so only the innermost are kept.
@@ -50,22 +46,6 @@ MOST_TIERS = 6
 #: A line drawn across a table, as in Markdown. Shorter ones are dashes.
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_:|+ ]{5,}")
 _CAPTION = re.compile(r"(?i)(?:#+ *)?table(?:$|[ _-]*((?:[A-Z]\.?)?\d+(?:\.\d+)*[a-z]?|[IVX]+)\b)")
-
-
-@dataclass(frozen=True, eq=False)
-class Unpivoted(Table):
-    """A table with the one column `VALUE`, and each value's key and headings."""
-
-    keys: list[Key] = field(default_factory=list)
-    values: list[Value] = field(default_factory=list)
-
-    def places(self) -> Iterator[Place]:
-        for row, (key, value) in enumerate(zip(self.keys, self.values, strict=True)):
-            yield Place(key, row, VALUE, " ".join(value.headings), value.corner)
-
-    def error(self, row: int, column: str | None, cause: str) -> InputError:
-        under = " / ".join(map(quoted, self.values[row].headings))
-        return InputError(f"{self.source}, line {self.lines[row]}, under {under}: {cause}")
 
 
 def table_number(text: str) -> str:
@@ -77,7 +57,7 @@ def table_number(text: str) -> str:
 def unpivot(
     grids: Sequence[Grid], cells: Collection[Key], headings: Mapping[str, str]
 ) -> list[Unpivoted]:
-    """Return each table of a file. A workbook's sheets that have no label of a run are left."""
+    """Return each table of a file. A workbook's sheets with no label of a run are skipped."""
     path = grids[0].path
     tables = [Labels(table, cells, headings) for table in dict.fromkeys(key[0] for key in cells)]
     found = []
@@ -98,12 +78,12 @@ def _sheets(grids: Sequence[Grid], tables: list[Labels]) -> list[Sheet]:
     """Return a workbook's sheets with tables, or a text as it is best split into cells."""
     path = grids[0].path
     check_limit(path, path.stat().st_size, MAX_BYTES, "bytes")
-    sheets = [_load(grid) for grid in [g for g in grids if g.separator == LATEX] or grids]
+    latex = [grid for grid in grids if grid.separator == LATEX]
+    sheets = [_load(grid) for grid in latex or grids]
     if grids[0].separator != WORKBOOK:
         return [max(sheets, key=lambda sheet: _fit(sheet, tables))]
-    return [
-        sheet for sheet in sheets if _fit(sheet, tables)[0] or table_number(sheet.name)
-    ] or sheets
+    known = [sheet for sheet in sheets if _fit(sheet, tables)[0] or table_number(sheet.name)]
+    return known or sheets
 
 
 def _load(grid: Grid) -> Sheet:
@@ -200,29 +180,16 @@ def _table(sheet: Sheet, values: list[Value], labels: Labels, cells: Collection[
     if not keyed:
         cause = f"no line has a label and then values. {choices('', labels.names[ROW])}"
         raise sheet.error(sheet.lines[0].number, cause)
-    keys, values = map(list, zip(*keyed, strict=True))
-    table = Unpivoted(
-        source=sheet.source,
-        header_line=sheet.lines[0].number,
-        lines=np.array([value.line for value in values]),
-        headings={},
-        ignored=[],
-        separator=sheet.separator,
-        cells={VALUE: np.array([value.text for value in values], dtype="T")},
-        kinds={VALUE: np.array([value.kind for value in values], dtype=np.int8)},
-        keys=keys,
-        values=values,
-    )
-    runs = {(*key[:2], *key[3:]) for key in cells}
-    for index, key in enumerate(keys):
-        run = (*key[:2], *key[3:])
+    table, runs = Unpivoted.of(sheet, keyed), set(map(run_of, cells))
+    for index, (key, value) in enumerate(keyed):
+        run = run_of(key)
         if run not in runs:
             cause = f"no run is for {row_name(*run)}. If it cannot be rebuilt, use paper.skip."
             raise table.error(index, None, cause)
         if key not in cells:
             raise table.error(index, None, f"the run {quoted(key[1])} gives no {key[2]}.")
-        if split_spread(values[index].text)[0].startswith("("):
-            cause = f'{quoted(values[index].text)} is not a number. A point goes under "x".'
+        if split_spread(value.text)[0].startswith("("):
+            cause = f'{quoted(value.text)} is not a number. A point goes under "x".'
             raise table.error(index, None, cause)
     return table
 
@@ -309,25 +276,17 @@ def _values_under(
 
     tiers = []
     for line in header:
-        cells = [line[at] for at in range(first, width)]
-        texts = (
-            cells if line is header[-1] and len(set(cells) - {""}) > 1 else _filled_forward(cells)
-        )
-        if line.text in line.cells[:first] and labels.kinds(line.text):
-            texts = [line.text] * width
-        tiers.append(
-            Tier([texts[at - first] for _, at in positions], [line.number] * len(positions), True)
-        )
-    tiers.append(
-        Tier(
-            [titled[i].text for i, _ in positions], [titled[i].number for i, _ in positions], False
-        )
-    )
+        texts = _headings_across(line, first, width, labels, is_lowest=line is header[-1])
+        numbers = [line.number] * len(positions)
+        tiers.append(Tier([texts[at - first] for _, at in positions], numbers, above=True))
+
+    def at_the_left(texts: Sequence[str], lines: Sequence[Line]) -> Tier:
+        numbers = [lines[i].number for i, _ in positions]
+        return Tier([texts[i] for i, _ in positions], numbers, above=False)
+
+    tiers.append(at_the_left([line.text for line in titled], titled))
     for place in label_places:
-        texts = _filled_forward([line[place] for line in body])
-        tiers.append(
-            Tier([texts[i] for i, _ in positions], [body[i].number for i, _ in positions], False)
-        )
+        tiers.append(at_the_left(_filled_forward([line[place] for line in body]), body))
     tiers = [tier for tier in tiers if any(tier.texts)][-MOST_TIERS:]
     kinds = _kinds(sheet, tiers, labels) if positions else ()
     corners = [line[label_places[-1]] for line in header]
@@ -337,6 +296,18 @@ def _values_under(
         names = {kind: name for kind, name in found.items() if name}
         headings = tuple(tier.texts[n] for tier in tiers if tier.above and tier.texts[n])
         yield Value(line.number, names, headings, line[at], line.kinds[at], corner)
+
+
+def _headings_across(
+    line: Line, first: int, width: int, labels: Labels, *, is_lowest: bool
+) -> list[str]:
+    """Return the heading that a line of the header gives to each column from `first` on."""
+    if line.text in line.cells[:first] and labels.kinds(line.text):
+        return [line.text] * (width - first)  # A label alone at the left heads every column.
+    cells = [line[at] for at in range(first, width)]
+    if is_lowest and len(set(cells) - {""}) > 1:
+        return cells
+    return _filled_forward(cells)
 
 
 def _titled(sheet: Sheet, body: list[Line], labels: Labels) -> tuple[list[Line], list[Line]]:
@@ -355,11 +326,11 @@ def _titled(sheet: Sheet, body: list[Line], labels: Labels) -> tuple[list[Line],
 
 def _filled_forward(cells: Sequence[str]) -> list[str]:
     """Fill each empty cell with the last label before it."""
-    return list(accumulate(cells, _or_last))
-
-
-def _or_last(last: str, cell: str) -> str:
-    return cell or last
+    filled, last = [], ""
+    for cell in cells:
+        last = cell or last
+        filled.append(last)
+    return filled
 
 
 def _label_columns(header: list[Line], body: list[Line], places: list[int], labels: Labels) -> int:
@@ -427,8 +398,10 @@ def _unknown_label(
     for tier, kinds in reversed(list(zip(tiers, options, strict=True))):
         texts = set(tier.texts) - {""}
         known = {kind: sum(labels.find(kind, t) is not None for t in texts) for kind in KINDS}
-        lowest = tier is [other for other in tiers if other.above][-1] if tier.above else False
-        likely = ROW if not tier.above else COLUMN if lowest else CASE
+        if not tier.above:
+            likely = ROW
+        else:
+            likely = COLUMN if tier is [other for other in tiers if other.above][-1] else CASE
         kind = max(KINDS, key=lambda kind: (known[kind], kind == likely))
         for text, line in zip(tier.texts, tier.lines, strict=True):
             if text and labels.find(kind, text) is None and ("" not in kinds or known[kind]):

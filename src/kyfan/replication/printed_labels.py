@@ -6,21 +6,26 @@ paper spells them.
 
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from kyfan._tables.grid import CellKind
+from kyfan._tables.groups import grouped
 from kyfan._tables.numbers import plain_number
+from kyfan._tables.table import Table
 from kyfan._tables.text import did_you_mean, folded, quoted
 from kyfan.errors import InputError
-from kyfan.replication.results import Key
+from kyfan.replication.results import Key, run_of
 
 ROW, CASE, COLUMN = KINDS = ("row", "case", "column")
 #: The column that holds a whole point, and the one that is passed over.
 POINT, NOTE = "x", "note"
+#: The column of an `Unpivoted` table.
+VALUE = "published"
 DASHES = "‐‑‒–—―−"
 SYNONYMS = {
     "iterations": [
@@ -95,14 +100,41 @@ class Value(NamedTuple):
     corner: str = ""
 
 
-class Place(NamedTuple):
-    """The row and the column in which a `Table` holds the value of a cell."""
+@dataclass(frozen=True, eq=False)
+class Unpivoted(Table):
+    """What every reader returns: a table with the one column `VALUE`, without any spreads.
 
-    key: Key
-    row: int
-    column: str
-    heading: str
-    corner: str = ""
+    `keyed` has each value as it was printed, with the key of its cell. `preposition` comes before
+    a value's headings in a message.
+    """
+
+    keyed: Sequence[tuple[Key, Value]] = ()
+    preposition: str = "under"
+
+    @classmethod
+    def of(
+        cls, origin: Sheet | Table, keyed: Sequence[tuple[Key, Value]], preposition: str = "under"
+    ) -> "Unpivoted":
+        values = [value for _, value in keyed]
+        return cls(
+            source=origin.source,
+            header_line=0,
+            lines=np.array([value.line for value in values]),
+            headings={},
+            ignored=[],
+            separator=origin.separator,
+            cells={VALUE: np.array([split_spread(value.text)[0] for value in values], dtype="T")},
+            kinds={VALUE: np.array([value.kind for value in values], dtype=np.int8)},
+            keyed=keyed,
+            preposition=preposition,
+        )
+
+    def error(self, row: int, column: str | None, cause: str) -> InputError:
+        _, value = self.keyed[row]
+        headings = " / ".join(map(quoted, value.headings))
+        return InputError(
+            f"{self.source}, line {value.line}, {self.preposition} {headings}: {cause}"
+        )
 
 
 class Labels:
@@ -115,8 +147,10 @@ class Labels:
     """
 
     def __init__(self, table: str, cells: Iterable[Key], headings: Mapping[str, str]) -> None:
-        keys = [(*key[1:], "")[:3] for key in cells if key[0] == table]
-        rows, columns, cases = (list(dict.fromkeys(names)) for names in zip(*keys, strict=True))
+        keys = [key for key in cells if key[0] == table]
+        rows = list(dict.fromkeys(key[1] for key in keys))
+        columns = list(dict.fromkeys(key[2] for key in keys))
+        cases = list(dict.fromkeys(run_of(key)[2] for key in keys))
         self.table, self.names = table, {ROW: rows, CASE: cases, COLUMN: columns}
         columns = [*columns, NOTE, POINT] if "x1" in columns else [*columns, NOTE]
         usual = {other: name for name in columns for other in SYNONYMS.get(name, ())}
@@ -156,10 +190,10 @@ class Labels:
     def unnamed(self, kind: str) -> str:
         """Say that nothing in the table tells a value's row, case or column."""
         known = choices("", [name for name in self.names[kind] if name])
-        advice = f"If all values have the same, write it on a line above them. {NAMING}"
-        return f"no heading names a {kind} of table {self.table}. {known} " + (
-            advice if kind == COLUMN else "Label the runs as the table does."
-        )
+        advice = "Label the runs as the table does."
+        if kind == COLUMN:
+            advice = f"If all values have the same, write it on a line above them. {NAMING}"
+        return f"no heading names a {kind} of table {self.table}. {known} {advice}"
 
     def _find(self, kind: str, text: str) -> str | None:
         bare = _UNIT.sub("", text) if kind == COLUMN else _CITATION.sub("", text)
@@ -246,10 +280,8 @@ def _is_number(text: str) -> bool:
 
 
 def _index(spellings: Mapping[str, str]) -> dict[str, list[tuple[str, str]]]:
-    index = defaultdict(list)
-    for other, name in spellings.items():
-        index[spelling(other)].append((other, name))
-    return dict(index)
+    """Group pairs of a heading and its name by the heading's coarse `spelling`."""
+    return grouped(spellings.items(), lambda pair: spelling(pair[0]))
 
 
 def _only(names: set[str]) -> str | None:
