@@ -406,7 +406,7 @@ def penalised_dispatch(steepness, demand, excess=lambda s: s):
 
 
 @pytest.mark.parametrize("excess", [lambda s: s, lambda s: np.minimum(s, 0)])
-@pytest.mark.parametrize("steepness", [2e9, 1e12, 1e15])
+@pytest.mark.parametrize("steepness", [2e9, 1e12, 1e15, 1e18])
 def test_the_rounding_of_an_operators_penalty_does_not_hide_the_cheaper_plant(steepness, excess):
     problem = penalised_dispatch(steepness, [6e6], excess)
     for x in [0, 6e6], [3e6, 3e6], [1e6, 5e6 + 1e-9]:
@@ -430,10 +430,10 @@ def test_many_penalties_hide_no_slope_even_when_the_cuts_run_out(periods):
         )
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_rounding_is_no_slope_where_solutions_are_not_isolated(seed):
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tie_that_the_rounding_of_the_data_breaks_is_no_slope(seed):
     rng = np.random.default_rng(seed)
-    B, x = rng.standard_normal((3, 6)), rng.uniform(1e8, 2e8, 6)
-    sides = (B * x)[:, ::-1].sum(axis=1)
-    found = kf.certify(kf.Problem(kf.Operator(lambda y: 1e3 * B.T @ (B @ y - sides))), x)
+    B, x = rng.standard_normal((7, 24)), rng.uniform(0, 1e8, 24) * (rng.random(24) < 0.7)
+    problem = kf.Problem(kf.Affine(1e3 * B.T @ B, -1e3 * B.T @ (B @ x)), kf.Box(0 * x, None))
+    found = kf.certify(problem, x)
     assert found.success and found.distance > 1e-8

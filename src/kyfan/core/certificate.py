@@ -158,7 +158,7 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
 
     A residual above `tol` is put down to rounding if it is within 1.4e-14 of the size of x and of
     the gradient's terms, and no move within C has a slope below −tol at all the points sampled
-    within the last digits of x. That search resolves a slope down to 1e-9 of the gradient itself.
+    within the last digits of x. Where that search is undecided, solutions must be isolated.
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along

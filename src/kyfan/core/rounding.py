@@ -6,26 +6,26 @@ beside a steep penalty, the terms are huge and a real slope is far smaller than 
 
 Such a slope is told from rounding by its sign. A *robust descent* is a move d within C that has
 F(z) · d < 0 at every z that differs from x in its last digits, so that no such z is a solution. It
-is sought by cutting planes: where a sample z breaks the inequality, (F(z) − F(x)) · d ≤ 0 becomes a
+is sought by cutting planes: where a sample z breaks the inequality, (F(z) − F(x)) · d = 0 becomes a
 constraint on the next d. If the cuts run out, x passes only where solutions are isolated.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from kyfan._numerics.arrays import EPS, Vector, largest
+from kyfan._numerics.arrays import Vector, largest
 from kyfan._numerics.program import Program
-from kyfan._numerics.region import HalfSpaces
+from kyfan._numerics.region import Region
 from kyfan.core.distance import SHORT, Slopes, is_isolated
 from kyfan.core.residual import DIFFERENCED, EXACT, Linearised
 from kyfan.errors import EmptySetError, SubproblemError
 
 #: The last digits of x, relative to each variable. They reach well beyond `EXACT`.
 LAST_DIGITS = 1e-13
-#: A descent must hold at so many random samples. Noise would have to keep its sign at them all.
-SAMPLES = 32
+#: At so many samples within them, the slope of a descent may change by at most this fraction. A tie
+#: that the rounding of the data has broken is then none, since F's own noise is about as large.
+SAMPLES, NOISE = 16, 0.01
 #: The most cuts. A projection on m of them takes about m² n operations, and at most `WORK`.
 CUTS, WORK = 80, 2e7
 #: The length at which a move is sought, relative to x. A projection keeps its direction best there.
@@ -56,7 +56,7 @@ class RobustDescent:
         self._slopes, self._least_slope = slopes, tol + errors
         run, x = slopes.run, slopes.x
         region = run.region if run.coupling() is None else Linearised(run, x, tol).region()
-        self._program, self._rng = Program(region), np.random.default_rng(0)
+        self._region, self._rng = region, np.random.default_rng(0)
 
     def end(self) -> Vector | None:
         """The point at which a robust descent stops falling, or None if there is none."""
@@ -64,61 +64,70 @@ class RobustDescent:
         normals = np.empty((0, x.size))
         with suppress(EmptySetError, SubproblemError):  # Cuts that leave x alone are degenerate.
             while len(normals) <= min(CUTS, (WORK / x.size) ** 0.5):
-                offsets = normals @ x + 4 * EPS * (np.abs(normals) @ np.abs(x))
-                move = self._steepest(HalfSpaces(normals, offsets) if len(normals) else None)
+                move = self._steepest(F, normals)
                 if not self._falls(F, move):
                     return None
-                normal = self._cut(move)
-                if normal is None:
+                change = self._opposing_change(move, -F @ move)
+                if change is None:
                     return self._line_search(move)
-                normals = np.vstack([normals, normal])
+                normals = np.linalg.qr(np.vstack([normals, change]).T)[0].T
+                # The part of F along the normals changes no slope, and would cost it digits.
+                moved = move != 0
+                F = F - np.linalg.lstsq(normals[:, moved].T, F[moved])[0] @ normals
         if is_isolated(self._slopes, SHORT):
             return None
         raise SubproblemError("The terms of f are so large that their rounding may hide a slope.")
 
-    def _steepest(self, cuts: HalfSpaces | None) -> Vector:
-        """The projected gradient step within the cuts, lengthened if most of F is held by them."""
-        x, F = self._slopes.x, self._slopes.field
+    def _steepest(self, F: Vector, normals: Vector) -> Vector:
+        """The projected gradient step at right angles to the normals, at about its full length."""
+        x = self._slopes.x
+        if len(normals) == x.size:
+            return np.zeros(x.size)
+        program = Program(self._region & Region.of(x.size, A_eq=normals, b_eq=normals @ x))
         length = LENGTH * largest(self._slopes.unit)
         step = length / (largest(F) or 1.0)
-        move = self._program.point(x - step * F, cuts=cuts) - x
+        move = program.point(x - step * F) - x
         if largest(move) < length / 100:
             step *= length / max(largest(move), SHORT * length)
-            move = self._program.point(x - step * F, cuts=cuts) - x
+            move = program.point(x - step * F) - x
         return move
 
     def _falls(self, F: Vector, move: Vector) -> bool:
         """Whether F · move is negative, beyond `tol` and the error of a projection."""
-        sizes = (np.abs(self._slopes.x) + np.abs(move)) * (move != 0)
-        return F @ move < -self._least_slope @ np.abs(move) - DIFFERENCED * np.abs(F) @ sizes
+        sizes = (self._slopes.unit + np.abs(move)) * (move != 0)
+        error = (DIFFERENCED * np.abs(F) + EXACT * np.abs(self._slopes.field)) @ sizes
+        return F @ move < -self._least_slope @ np.abs(move) - error
 
-    def _cut(self, move: Vector) -> Vector | None:
-        """The change in F, at unit size, to the first sample at which the move is no descent."""
-        slopes = self._slopes
-        for z in self._samples(move):
-            field = slopes.field_at(slopes.run.region.clip(z))
-            if field is None or self._falls(field, move):
-                continue
-            change = field - slopes.field
-            if change @ move > ANGLE * np.linalg.norm(change) * np.linalg.norm(move):
-                return change / largest(change)
+    def _opposing_change(self, move: Vector, fall: float) -> Vector | None:
+        """The change in F to a sample that speaks against the descent, if one does."""
+        x = self._slopes.x
+        along = SHORT * move / largest(move / self._slopes.unit)
+        for z in x + along, x - along:
+            change, rise = self._change(z, move)
+            if rise >= fall:
+                return change
+        for _ in range(SAMPLES):
+            z = x * (1 + LAST_DIGITS * self._rng.uniform(-1, 1, x.size))
+            change, rise = self._change(z, move)
+            if abs(rise) > NOISE * fall:
+                return change
         return None
 
-    def _samples(self, move: Vector) -> Iterator[Vector]:
-        """Points a short way along the move and against it, and then within the last digits."""
-        x, unit = self._slopes.x, self._slopes.unit
-        along = SHORT * move / largest(move / unit)
-        yield from (x + along, x - along)
-        for _ in range(SAMPLES):
-            yield x + LAST_DIGITS * unit * self._rng.uniform(-1, 1, x.size)
+    def _change(self, z: Vector, move: Vector) -> tuple[Vector, float]:
+        """F(z) − F(x), and its product with the move unless they are at right angles."""
+        field = self._slopes.field_at(self._slopes.run.region.clip(z))
+        change = np.zeros(z.size) if field is None else field - self._slopes.field
+        rise = float(change @ move)
+        is_across = abs(rise) <= ANGLE * np.linalg.norm(change) * np.linalg.norm(move)
+        return change, 0.0 if is_across else rise
 
     def _line_search(self, move: Vector) -> Vector:
         """The last point at which F still falls, on the projection of the ray along the move."""
-        x = self._slopes.x
+        x, program = self._slopes.x, Program(self._region)
         end, low, high = x, 0.0, np.inf
         for _ in range(BISECTIONS):
             t = 2 * low + 1 if high == np.inf else (low + high) / 2
-            y = self._program.point(x + t * move)
+            y = program.point(x + t * move)
             field = self._slopes.field_at(y)
             if field is not None and field @ (y - end) < 0:
                 end, low = y, t
