@@ -13,6 +13,8 @@ from kyfan.market.units import Index, Market, Ownership
 
 #: Keeps a rounding error positive where a cost and the price are both 0.
 _TINY = 1e-300
+#: Firms are sorted in batches of about this many units, whose arrays stay in the processor's cache.
+_BATCH = 4096
 
 
 class Offers:
@@ -163,26 +165,17 @@ class _Curves:
         self._width = end - cost
         rate = self._capacity / self._width
 
+        self._first = 2 * firms.starts
         # One block, filled in place: fresh arrays would cost as much again in page faults.
-        block = np.empty((8, 2 * len(cost)))
-        self.cost, self.rate, self.supply, self.price = block[:4]
-        self._scratch = block[4:]
-        terms, spare, _, _ = self._scratch
-
-        order = np.concatenate([cost, end], out=terms).argsort()
-        if len(firms.sizes) > 1:
-            order = order[np.concatenate([firms.keys] * 2)[order].argsort(kind="stable")]
-        terms.take(order, out=self.cost, mode="clip")  # The default mode copies through a buffer.
-        np.concatenate([rate, -rate], out=spare).take(order, out=terms, mode="clip")
-        self._first, self._counts = 2 * firms.starts, 2 * firms.sizes
-        self._accumulate(self.rate)
-        self.rate[self._first - 1] = 0  # Past a firm's last kink all its units are full.
-
-        terms[0] = 0
-        np.subtract(self.cost[1:], self.cost[:-1], out=terms[1:])
-        terms[1:] *= self.rate[:-1]
-        self._accumulate(self.supply)
-        np.add(self.cost, np.multiply(slope, self.supply, out=terms), out=self.price)
+        block = np.empty((7, 2 * len(cost)))
+        (self.cost, self.rate, self.supply, self.price), self._scratch = block[:4], block[4:]
+        for units, sizes in firms.batches(_BATCH):
+            own = firms.order[units]
+            kinks = slice(2 * units.start, 2 * units.stop)
+            self.cost[kinks], self.rate[kinks], self.supply[kinks] = _sorted_kinks(
+                sizes, cost.take(own), end.take(own), rate.take(own)
+            )
+            self.price[kinks] = self.cost[kinks] + slope * self.supply[kinks]
 
     def market_price(self, intercept: float) -> float:
         """Return the p = intercept − slope·ΣS at which each firm's S has m + slope·S = p.
@@ -191,7 +184,7 @@ class _Curves:
         derivative at kink k. So Newton's method is exact once it is between the right two kinks.
         A step that leaves the bracket on p gives way to bisection.
         """
-        jump, moment, derivative, _ = self._scratch
+        jump, moment, derivative = self._scratch
         np.multiply(self._slope, self.rate, out=jump)
         np.divide(jump, np.add(jump, 1, out=derivative), out=derivative)
         jump[0] = derivative[0]
@@ -201,7 +194,8 @@ class _Curves:
         low, high = -np.inf, np.inf
         p = float(np.add.reduce(self.price)) / len(self.price)
         while low < p < high:
-            jumps, moments = self._scratch[:2].dot(self.price < p).tolist()
+            is_below = np.less(self.price, p, out=self._scratch[2])
+            jumps, moments = self._scratch[:2].dot(is_below).tolist()
             newton = (intercept + moments) / (1 + jumps)
             if newton == p:
                 break
@@ -228,21 +222,39 @@ class _Curves:
         filled = (here[index] - self._start + rise[index]) / self._width
         return self._capacity * np.minimum(np.maximum(filled, 0.0), 1.0)
 
-    def _accumulate(self, sums: Vector) -> None:
-        """Fill `sums` with each firm's running sums of the first scratch row, compensated.
 
-        A unit of constant marginal cost adds a huge rate and later takes it away. In a plain sum
-        that would erase the other units' rates.
-        """
-        terms, before, added, errors = self._scratch
-        np.add.accumulate(terms, out=sums)
-        before[0], before[1:] = 0, sums[:-1]
-        # Knuth's two-sum recovers what each addition rounded away.
-        np.subtract(sums, before, out=added)
-        terms -= added
-        terms += np.subtract(before, np.subtract(sums, added, out=added), out=added)
-        np.add.accumulate(terms, out=errors)
-        first, counts = self._first, self._counts
-        sums -= before[first].repeat(counts)
-        errors -= (errors[first] - terms[first]).repeat(counts)
-        sums += errors
+def _sorted_kinks(
+    sizes: Index, start: Vector, end: Vector, rate: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """Return the cost, rate and supply at the kinks of firms with `sizes` consecutive units each.
+
+    A unit supplies at its `rate` between the marginal costs `start` and `end`.
+    """
+    cost = np.concatenate([start, end])
+    order = cost.argsort()
+    if len(sizes) > 1:
+        # numpy sorts integers of up to 16 bits in linear time.
+        firm = np.arange(len(sizes), dtype=np.min_scalar_type(len(sizes))).repeat(sizes)
+        order = order.take(np.concatenate([firm, firm]).take(order).argsort(kind="stable"))
+    cost, counts = cost.take(order), 2 * sizes
+    first = np.add.accumulate(counts) - counts
+    rate = _running_sums(np.concatenate([rate, -rate]).take(order), first, counts)
+    rate[first - 1] = 0  # Past a firm's last kink all its units are full.
+    added = np.zeros(len(cost))
+    added[1:] = (cost[1:] - cost[:-1]) * rate[:-1]
+    return cost, rate, _running_sums(added, first, counts)
+
+
+def _running_sums(terms: Vector, first: Index, counts: Index) -> Vector:
+    """Return compensated running sums, which begin anew at each `first` term.
+
+    A unit of constant marginal cost adds a huge rate and later takes it away. In a plain sum
+    that would erase the other units' rates.
+    """
+    sums, errors = np.zeros((2, len(terms) + 1))
+    np.add.accumulate(terms, out=sums[1:])
+    before, after = sums[:-1], sums[1:]
+    # Knuth's two-sum recovers what each addition rounded away.
+    added = after - before
+    np.add.accumulate((terms - added) + (before - (after - added)), out=errors[1:])
+    return (after - sums[first].repeat(counts)) + (errors[1:] - errors[first].repeat(counts))

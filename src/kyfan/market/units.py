@@ -1,6 +1,6 @@
 """The data of a market, checked: its units, their costs, who owns them, and demand."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,9 +98,8 @@ class Ownership:
         self.index = index
         self.sizes = np.bincount(index)
         self.starts = np.add.accumulate(self.sizes) - self.sizes
-        #: The same in fewer bits: numpy sorts integers of up to 16 in linear time.
-        self.keys = index.astype(np.min_scalar_type(len(self.sizes)))
-        self._order: Index | None = None
+        #: The units, firm by firm. numpy sorts integers of up to 16 bits in linear time.
+        self.order = index.astype(np.min_scalar_type(len(self.sizes))).argsort(kind="stable")
 
     @classmethod
     def single(cls, size: int) -> "Ownership":
@@ -108,9 +107,16 @@ class Ownership:
 
     def total(self, values: Vector) -> Vector:
         """Sum over each firm's units, pairwise, since `bincount` loses digits on a large firm."""
-        if self._order is None:
-            self._order = self.keys.argsort(kind="stable")
-        return np.add.reduceat(values.take(self._order), self.starts)
+        return np.add.reduceat(values.take(self.order), self.starts)
+
+    def batches(self, size: int) -> Iterator[tuple[slice, Index]]:
+        """Runs of whole firms with about `size` units: their place in `order`, and their sizes."""
+        first = 0
+        while first < len(self.sizes):
+            last = int(self.starts.searchsorted(self.starts[first] + size))
+            stop = self.starts[last - 1] + self.sizes[last - 1]
+            yield slice(self.starts[first], stop), self.sizes[first:last]
+            first = last
 
 
 class Market:
