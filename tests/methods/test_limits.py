@@ -1,5 +1,7 @@
 """Time passes here only when a test's own function says so."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -131,6 +133,15 @@ def test_a_factorisation_under_a_deadline_solves_and_its_thread_ends_with_it(clo
     del solve
     thread.join(60)
     assert not thread.is_alive()
+
+
+def test_a_program_that_still_holds_a_factorisation_exits_cleanly():
+    program = (
+        "from scipy import sparse; from kyfan._numerics.linear import factor; "
+        "solve = factor(sparse.eye_array(800, format='csr')); print('factored')"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "factored\n", "")
 
 
 def test_a_projection_whose_set_up_was_cut_short_is_set_up_again(clock):

@@ -11,7 +11,8 @@ from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from math import inf
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from kyfan._numerics.process import heartbeat
 from kyfan.errors import TimeLimitError
@@ -26,6 +27,8 @@ POLL = 0.02
 _deadline = ContextVar("deadline", default=inf)
 #: Native calls that still run after their caller has left: True after Ctrl-C, False at a deadline.
 _abandoned: dict[Future[Any], bool] = {}
+#: The threads that may still hold a result, each with the event on which it frees that and ends.
+_holders: WeakKeyDictionary[threading.Thread, threading.Event] = WeakKeyDictionary()
 
 
 class Deadline:
@@ -54,12 +57,17 @@ def seconds_left() -> float:
     return left
 
 
-def interruptible(
-    work: Callable[[], T], rows: float = inf, afterwards: Callable[[], object] = lambda: None
-) -> T:
+class Release(NamedTuple):
+    """Once the event `is_due` is set, the thread that made a result must `free` it."""
+
+    is_due: threading.Event
+    free: Callable[[], object]
+
+
+def interruptible(work: Callable[[], T], rows: float = inf, release: Release | None = None) -> T:
     """The value of `work`, a native call that releases the GIL, on a matrix with `rows` rows.
 
-    Unless the matrix is small, the call runs in a thread, which then runs `afterwards`. At the
+    Unless the matrix is small, the call runs in a thread, which stays for any `release`. At the
     deadline or on Ctrl-C this function raises at once, and the thread's result is discarded.
     """
     seconds_left()
@@ -72,9 +80,14 @@ def interruptible(
             outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
-        afterwards()
+        if release:
+            release.is_due.wait()
+            release.free()
 
-    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    thread = threading.Thread(target=copy_context().run, args=(run,), daemon=True)
+    thread.start()
+    if release:
+        _holders[thread] = release.is_due
     try:
         while not wait([outcome], POLL).done:
             _reclaim_ctrl_c()
@@ -94,7 +107,7 @@ def _reclaim_ctrl_c() -> None:
 
 
 @atexit.register
-def _end_abandoned_calls() -> None:
+def _end_threads() -> None:
     """Keep Python from freeing the memory that an abandoned call is working in.
 
     After a deadline, wait for the call. After Ctrl-C, flush every file and end by that signal.
@@ -103,6 +116,10 @@ def _end_abandoned_calls() -> None:
     if not any(abandoned.values()):
         with suppress(KeyboardInterrupt):
             wait(abandoned)
+            # If Python itself clears a thread that holds SuperLU's factors, it exits with code 120.
+            for thread, is_due in list(_holders.items()):
+                is_due.set()
+                thread.join()
             return
     for item in gc.get_objects():
         if issubclass(type(item), io.IOBase):

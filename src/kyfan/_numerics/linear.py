@@ -13,7 +13,7 @@ from weakref import finalize
 import numpy as np
 
 from kyfan._numerics.arrays import Matrix, Sparse, Vector, compressed, dense, is_sparse, plus
-from kyfan._numerics.deadline import interruptible, seconds_left
+from kyfan._numerics.deadline import Release, interruptible, seconds_left
 
 Solve = Callable[[Vector], Vector]
 
@@ -161,16 +161,12 @@ def superlu(matrix: Sparse, **options: Any) -> Solve:
     from scipy.sparse.linalg import splu
 
     factors: list[Any] = []
-    dropped = Event()
+    release = Release(Event(), factors.clear)
 
     def solve(rhs: Vector) -> Vector:
         return factors[0].solve(rhs)
 
-    def release() -> None:
-        dropped.wait()
-        factors.clear()
-
-    finalize(solve, dropped.set).atexit = False
+    finalize(solve, release.is_due.set).atexit = False
     interruptible(lambda: factors.append(splu(matrix.tocsc(), **options)), matrix.shape[0], release)
     return solve
 
