@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -197,9 +198,11 @@ def _has_disjoint_ellipsoids(H: Matrix, region: Region) -> bool:
     """Whether it is one ellipsoid, or a product of ellipsoids along the axes and of a box."""
     if region.rows or not region.quadrics:
         return False
+    spans = sorted((q.block.start, q.block.stop) for q in region.quadrics)
+    if any(stop > start for (_, stop), (start, _) in pairwise(spans)):
+        return False
     inside = region.within_ellipsoids()
-    is_bounded = np.isfinite(region.lower) | np.isfinite(region.upper)
-    if is_bounded[inside].any() or np.bincount(inside).max() > 1:
+    if region.lower[inside].max() > -np.inf or region.upper[inside].min() < np.inf:
         return False
     if is_diagonal(H) and all(is_diagonal(q.shape) for q in region.quadrics):
         return True

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,8 +103,11 @@ class Region:
     def of(cls, n: int, **constraints: Any) -> "Region":
         """A region in n variables with the given fields, and no other constraints."""
         rows, sides = np.empty((0, n)), np.empty(0)
-        whole = cls(np.full(n, -np.inf), np.full(n, np.inf), rows, sides, rows, sides)
-        return replace(whole, **constraints)
+        if "lower" not in constraints:
+            constraints["lower"] = np.full(n, -np.inf)
+        if "upper" not in constraints:
+            constraints["upper"] = np.full(n, np.inf)
+        return cls(**{"A_ub": rows, "b_ub": sides, "A_eq": rows, "b_eq": sides} | constraints)
 
     @classmethod
     def product(cls, regions: Sequence["Region"]) -> "Region":
@@ -149,7 +152,7 @@ class Region:
     @property
     def explicit_part(self) -> "Region":
         """The larger region that has only the bounds, rows and ellipsoids."""
-        return replace(self, symbolic=(), projected=())
+        return self if self.is_explicit else replace(self, symbolic=(), projected=())
 
     @property
     def is_polyhedral(self) -> bool:
@@ -167,7 +170,8 @@ class Region:
 
     def clip(self, y: Vector) -> Vector:
         """The nearest point within the bounds."""
-        return np.minimum(np.maximum(y, self.lower), self.upper)
+        raised = np.maximum(y, self.lower)
+        return np.minimum(raised, self.upper, out=raised)
 
     def all_rows(self) -> tuple[Matrix, Vector]:
         """The inequalities and then the equalities, and their sides."""
@@ -181,9 +185,12 @@ class Region:
         lengths[lengths == 0] = 1.0
         return rows / lengths[:, None], sides / lengths, lengths
 
-    def within_ellipsoids(self) -> np.ndarray:
-        """The indices of each ellipsoid's variables, one ellipsoid after another."""
-        return np.concatenate([np.arange(q.block.start, q.block.stop) for q in self.quadrics])
+    def within_ellipsoids(self) -> np.ndarray | slice:
+        """An index of each ellipsoid's variables, one ellipsoid after another."""
+        blocks = [q.block for q in self.quadrics]
+        if all(one.stop == other.start for one, other in pairwise(blocks)):
+            return slice(blocks[0].start, blocks[-1].stop)
+        return np.concatenate([np.arange(one.start, one.stop) for one in blocks])
 
     def blocks(self) -> list[Block]:
         """The shortest blocks that hold all rows and ellipsoids. Other variables lie in a box."""

@@ -286,9 +286,9 @@ class DisjointEllipsoids:
         self._inside = region.within_ellipsoids()
         self._center = np.concatenate([q.center for q in quadrics])
         if is_diagonal(H) and is_diagonal(quadrics[0].shape):
-            own = np.full(region.size, H)[self._inside]
-            shape = np.concatenate([np.full(q.center.size, q.shape) for q in quadrics])
-            self._d, self._basis, self._shift = own / shape, shape**-0.5, own * self._center
+            own = np.broadcast_to(H, region.size)[self._inside]
+            shape = np.concatenate([np.broadcast_to(q.shape, q.center.size) for q in quadrics])
+            self._d, self._basis, self._shift = own / shape, 1 / np.sqrt(shape), own * self._center
         else:
             n = region.size
             work = partial(_simultaneous_diagonalisation, dense(H, n), dense(quadrics[0].shape, n))
@@ -297,18 +297,22 @@ class DisjointEllipsoids:
 
     def solve(self, b: Vector) -> PrimalDual:
         g, t = times(self._basis.T, b[self._inside] - self._shift), np.zeros(self._sizes.size)
+        shifted = self._d
         for _ in range(NEWTON_STEPS):
-            shifted = self._d + t.repeat(self._sizes)
             z = g / shifted
             norms = np.maximum(np.sqrt(np.add.reduceat(z * z, self._starts)), 1.0)
-            z /= norms.repeat(self._sizes)
+            if norms.max() > 1:
+                z /= norms.repeat(self._sizes)
             is_outside = norms > 1 + 4 * EPS
             if not is_outside.any():
                 break
             slopes = np.add.reduceat(z * z / shifted, self._starts)
             t[is_outside] += (norms[is_outside] - 1) / slopes[is_outside]
-        y = self._region.clip(b / diagonal(self._H))
-        y[self._inside] = self._center + times(self._basis, z)
+            shifted = self._d + t.repeat(self._sizes)
+        y = np.empty(b.size)
+        if self._center.size < b.size:
+            y = self._region.clip(b / diagonal(self._H))
+        y[self._inside] = times(self._basis, z) + self._center
         return y, t
 
 
