@@ -218,9 +218,9 @@ class Costs(Traced):
 
     def _settled(self, v: Vector, weights: Vector | None) -> tuple[Vector, Vector, Vector, Vector]:
         """v with the weights that are given or that its switches imply, and `first_order` there."""
-        table, given = self._table, np.full(self._owners.size, np.nan)
-        if not given.size:
+        if not self._owners.size:
             return v, *self._graph.first_order(v)
+        table, given = self._table, np.full(self._owners.size, np.nan)
         if weights is not None:
             given[table.live] = weights
         is_free = np.isnan(given)

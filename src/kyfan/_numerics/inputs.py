@@ -20,7 +20,7 @@ def as_array(name: str, value: Any, *, ndim: int | None, infinite: bool = False)
         kind = ("a number", "a vector", "a matrix")[ndim]
         raise InputError(f"{name} must be {kind}, but has shape {array.shape}.")
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
-    if bad.any():
+    if np.count_nonzero(bad):
         index = np.argwhere(np.atleast_1d(bad))[0]
         where = f" at index {', '.join(map(str, index))}" if array.ndim else ""
         cause = "NaN" if np.isnan(array[bad][0]) else "infinite"

@@ -171,7 +171,7 @@ class KKTSystem:
 
     def start(self, x: Vector) -> Vector:
         """The v with multipliers of 0, and with the weights of the sides that x is on."""
-        v = np.pad(self._run.region.clip(x), (0, self.size - self.n))
+        v = np.concatenate([self._run.region.clip(x), np.zeros(self.size - self.n)])
         for graph, size, convex, weights in self._kinked:
             v[weights] = graph.at(v[:size], v[:size]).weights[convex]
         return v

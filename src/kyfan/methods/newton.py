@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, count
 
 import numpy as np
@@ -148,7 +149,6 @@ class NewtonSearch:
         self._has_many_rows = has_many_rows
         self._scheduler, self._system, self._is_final = scheduler, system, is_final
         self._origin, self._far = system.lift(start), FAR * max(1.0, largest(start))
-        self._random = np.random.default_rng(0)
         self._reported: Evaluation | None = None
         #: Whether the best point is as good as rounding allows.
         self._is_solved = False
@@ -330,6 +330,10 @@ class NewtonSearch:
         raise NonFiniteError(
             f"f is undefined at the start and at every point tried. {system.failure}"
         )
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     def _scattered(self) -> Vector:
         """A random point within the bounds, on a random scale."""

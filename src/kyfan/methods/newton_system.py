@@ -188,9 +188,8 @@ class System:
         # A projection on the rows leaves the last digits of the largest variable in the others.
         is_noise = (x < HIDDEN * EPS * largest(x)) & (np.ones(rows.shape[0]) @ rows > 0)
         x = np.where(is_noise, 0.0, x)
-        g = self._rows.value(
-            start.field, np.where(np.pad(is_noise, (0, self.size - n)), 0, start.z)
-        )
+        z = np.concatenate([np.where(is_noise, 0.0, start.z[:n]), start.z[n:]])
+        g = self._rows.value(start.field, z)
         terms = np.abs(g) + np.append(slopes @ x, rows @ x)
         inverse = np.where(terms > 0, 1 / terms, 0.0)
         # Their harmonic sum is a little below the least of them.
