@@ -103,11 +103,11 @@ class Region:
     def of(cls, n: int, **constraints: Any) -> "Region":
         """A region in n variables with the given fields, and no other constraints."""
         rows, sides = np.empty((0, n)), np.empty(0)
-        if "lower" not in constraints:
-            constraints["lower"] = np.full(n, -np.inf)
-        if "upper" not in constraints:
-            constraints["upper"] = np.full(n, np.inf)
-        return cls(**{"A_ub": rows, "b_ub": sides, "A_eq": rows, "b_eq": sides} | constraints)
+        fields = {"A_ub": rows, "b_ub": sides, "A_eq": rows, "b_eq": sides, **constraints}
+        for name, unbounded in ("lower", -np.inf), ("upper", np.inf):
+            if name not in fields:
+                fields[name] = np.full(n, unbounded)
+        return cls(**fields)
 
     @classmethod
     def product(cls, regions: Sequence["Region"]) -> "Region":

@@ -286,7 +286,7 @@ class DisjointEllipsoids:
         self._inside = region.within_ellipsoids()
         self._center = np.concatenate([q.center for q in quadrics])
         if is_diagonal(H) and is_diagonal(quadrics[0].shape):
-            own = np.broadcast_to(H, region.size)[self._inside]
+            own = np.broadcast_to(diagonal(H), region.size)[self._inside]
             shape = np.concatenate([np.broadcast_to(q.shape, q.center.size) for q in quadrics])
             self._d, self._basis, self._shift = own / shape, 1 / np.sqrt(shape), own * self._center
         else:
