@@ -95,8 +95,6 @@ def install():
     if run("python -m pip install --quiet uv") or run(with_uv):
         require(run(f"python -m pip install --quiet --no-deps -r {LOCK}"))
     require(run("python -m pip install --quiet --no-deps --no-build-isolation --editable ."))
-    # As for any installed package. Where Python may not write bytecode, each process would compile.
-    run("python -m compileall -q src")
     stamp.touch()
 
 
@@ -116,6 +114,8 @@ def main(argv=None):
             shutil.rmtree(ROOT / name, ignore_errors=True)
         return
     install()
+    # Where Python may not write bytecode, each process would compile every file that has changed.
+    run("python -m compileall -q src")
     for command in TASKS[arguments.task]:
         require(run(command.format(cores=arguments.cores), **VARIABLES.get(arguments.task, {})))
 
