@@ -80,6 +80,8 @@ ENDINGS = [
 def own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(studies, "_figures", lambda *_: ())
+    # No run here hangs, so none needs a process of its own.
+    monkeypatch.setattr(studies, "run_in_child", lambda work, *arguments: work(*arguments))
     Path("own.py").write_text(OWN)
     return runpy.run_path("own.py")
 
