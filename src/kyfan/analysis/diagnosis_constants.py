@@ -11,9 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_number, as_vector
-from kyfan.analysis.diagnosis_domain import Domain, Points, rounding_error
+from kyfan.analysis.diagnosis_domain import Points
+from kyfan.analysis.diagnosis_inequalities import (
+    Cocoercive,
+    Inequality,
+    Lipschitz,
+    Monotone,
+    Pseudomonotone,
+    Quasimonotone,
+    Triangle,
+    WeightedTriangle,
+)
 from kyfan.analysis.diagnosis_properties import (
     LIPSCHITZ_KINDS,
     SMALL_MODULUS,
@@ -23,14 +32,7 @@ from kyfan.analysis.diagnosis_properties import (
     lipschitz,
     with_bound,
 )
-from kyfan.analysis.diagnosis_search import (
-    CounterexampleSearch,
-    Inequality,
-    Monotone,
-    Pseudomonotone,
-    Triangle,
-    along,
-)
+from kyfan.analysis.diagnosis_search import CounterexampleSearch, along
 from kyfan.analysis.findings import Finding, Property, Verdict, show_all
 from kyfan.errors import InputError
 
@@ -53,74 +55,6 @@ CONSTANTS: dict[str, str] = {
 MATRIX_ERROR = 1e-9
 #: A printed constant is taken to be rounded, but to no fewer significant digits than this.
 LEAST_DIGITS = 3
-
-
-class Quasimonotone(Pseudomonotone):
-    """f(x, y) > 0 implies f(y, x) ≤ 0."""
-
-    violation = "both are positive"
-
-    def slack(self, values: list[float]) -> float:
-        return -float(np.min(values))
-
-    def is_violated(self, points: Points) -> bool:
-        return Inequality.is_violated(self, points)
-
-
-class Lipschitz(Inequality):
-    """‖F(x) − F(y)‖ ≤ L ‖x − y‖. The ratio is −‖F(x) − F(y)‖ / ‖x − y‖."""
-
-    def operator(self, x: Vector) -> Vector:
-        return self.domain.gradient(x, x) / self.domain.weights
-
-    def values(self, points: Points) -> list[float]:
-        x, y = points
-        change, domain = self.operator(x) - self.operator(y), self.domain
-        return [
-            domain.norm(change) * domain.norm(x - y),
-            float(change @ (domain.weights * (x - y))),
-        ]
-
-    def slack(self, values: list[float]) -> float:
-        return -values[0]
-
-    def noise(self, points: Points, *, thorough: bool = False) -> float:
-        """F(x) − F(y) has the rounding error of F(x), which may be far larger than its own."""
-        domain, length = self.domain, self.squared_distance(points) ** 0.5
-
-        def entries(points: Points) -> list[float]:
-            return np.concatenate([self.operator(x) for x in points]).tolist()
-
-        errors = rounding_error(domain, entries, points, length, thorough).reshape(2, -1)
-        return domain.norm(errors.sum(axis=0)) * length
-
-
-class Cocoercive(Lipschitz):
-    """⟨F(x) − F(y), x − y⟩ ≥ β ‖F(x) − F(y)‖². The ratio is the β that two points allow."""
-
-    def ratio(self, points: Points, *, with_noise: bool = False) -> float:
-        product, inner = self.values(points)
-        noise = self.noise(points) if with_noise else 0.0
-        if not product > noise:
-            return np.inf
-        return (inner + noise) * self.squared_distance(points) / (product - noise) ** 2
-
-    def cosine(self, points: Points) -> float:
-        """A bound above on the cosine of the angle between F(x) − F(y) and x − y."""
-        product, inner = self.values(points)
-        return (inner + self.noise(points, thorough=True)) / product if product > 0 else np.inf
-
-
-class WeightedTriangle(Triangle):
-    """The Lipschitz-type condition, with c₁ and c₂ in a given proportion and of mean 1."""
-
-    def __init__(self, domain: Domain, c1: float, c2: float) -> None:
-        super().__init__(domain)
-        self._shares = np.array([c1, c2]) * 2 / (c1 + c2)
-
-    def squared_distance(self, points: Points) -> float:
-        x, y, z = points
-        return float(self._shares @ [self.domain.norm(x - y) ** 2, self.domain.norm(y - z) ** 2])
 
 
 #: The inequality whose least ratio is each property's modulus, or minus its L or c.

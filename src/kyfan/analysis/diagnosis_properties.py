@@ -8,15 +8,17 @@ from itertools import islice
 import numpy as np
 
 from kyfan.analysis.diagnosis_domain import Domain, Points, lower_median
-from kyfan.analysis.diagnosis_search import (
-    Candidates,
+from kyfan.analysis.diagnosis_inequalities import (
     Convex,
-    CounterexampleSearch,
     Inequality,
     Minty,
     Monotone,
     Pseudomonotone,
     Triangle,
+)
+from kyfan.analysis.diagnosis_search import (
+    Candidates,
+    CounterexampleSearch,
     along,
     derivative_points,
     find_candidates,
