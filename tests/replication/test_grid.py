@@ -2,9 +2,9 @@ import pytest
 
 from kyfan.replication import Cell, Paper
 from kyfan.replication.claimed import read_claimed
+from kyfan.replication.layout import grids
 from kyfan.replication.results import Results
 from kyfan.replication.review import Review
-from kyfan.replication.typeset import grids
 
 CELLS = [
     Cell("1", row, column, 7, case=case, timing=column == "seconds")

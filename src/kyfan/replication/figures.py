@@ -11,18 +11,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kyfan._numerics.arrays import Vector
-from kyfan._tables.groups import grouped
 from kyfan._tables.text import unknown
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.refinement import refined
 from kyfan.analysis.trial import COSTS, CUT_SHORT, ERROR_FLOOR, Setup
 from kyfan.errors import InputError
 from kyfan.methods.result import Result
-from kyfan.plotting import plot_convergence, style
+from kyfan.plotting import style
 from kyfan.plotting.curves import Curve, draw
 from kyfan.replication.iterates import Moment, cost_until, with_callback
 from kyfan.replication.results import Results
-from kyfan.replication.rows import TableRow, on_the_finer_grid
+from kyfan.replication.rows import on_the_finer_grid
 from kyfan.stops import State
 
 #: A curve has iteration k if 1 + k // DENSE divides k. So it has every one up to DENSE.
@@ -318,54 +317,6 @@ def _drawn(curves: Mapping[str, MeasuredRun], name: str, against: str) -> bytes:
     values = values[np.isfinite(values)]
     log = values.min(initial=0) >= 0 and values.max(initial=0) > 10 * values.min(initial=math.inf)
     draw(lines, axes, against=against, measure=name, log=bool(log))
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return png(figure)
-
-
-#: More curves than this cannot be told apart.
-CURVES = 20
-
-
-def add_certificates(results: Results, rows: Sequence[TableRow]) -> None:
-    """Add a table of every run's certificate, and a figure for each of the paper's tables."""
-    if not rows:
-        return
-    far = {flag[:3] for flag in results.flags}
-    results.tables["certificates"] = (
-        "Where our runs ended. The residual is computed from the problem alone, and is zero at a "
-        "solution. The error is the distance to the known solution.",
-        [_certificate(row, (row.table, row.label, row.case) in far) for row in rows],
-    )
-    tables = grouped(rows, lambda row: row.table)
-    for number, (table, runs) in enumerate(tables.items(), start=1):
-        name, which = f"residuals_{number}", f"first {CURVES} " if len(runs) > CURVES else ""
-        caption = f"The residual along the {which}runs of Table {table}."
-        results.add_figure(name, caption, _curves(runs[:CURVES]))
-
-
-def _certificate(row: TableRow, far: bool) -> dict[str, str]:
-    result, error = row.trial.result, row.variants[0].values.get("error", math.inf)
-    ending = "far from a solution" if far else "as intended"
-    if not row.trial.finished:
-        ending = "at its cap" if row.trial.cap else "no convergence"
-    return {
-        "run": f"Table {row.table}, {_label(row)}",
-        "iterations": str(result.nit),
-        "ending": ending,
-        "residual": f"{result.residual:.1e}",
-        "error": "" if error == math.inf else f"{error:.1e}",
-    }
-
-
-def _label(row: TableRow) -> str:
-    return f"{row.label}, {row.case}" if row.case else row.label
-
-
-@style()
-def _curves(rows: Sequence[TableRow]) -> bytes:
-    figure = Figure(figsize=(8, 4))
-    results, labels = [row.trial.result for row in rows], [_label(row)[:60] for row in rows]
-    axes = plot_convergence(*results, labels=labels, ax=figure.subplots())
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return png(figure)
 

@@ -14,10 +14,11 @@ from kyfan._tables.tabular import Tabular, markdown_text
 from kyfan._tables.text import counted, joined, listed
 from kyfan.analysis.findings import Claim, Verdict
 from kyfan.analysis.trial import COUNTS
+from kyfan.replication.layout import ShownCell, grids
 from kyfan.replication.patterns import common_differences, not_as_rounded
 from kyfan.replication.results import Erratum, run_of
 from kyfan.replication.review import Review
-from kyfan.replication.typeset import ShownCell, grids, label
+from kyfan.replication.typeset import label
 from kyfan.replication.variants import is_coordinate
 from kyfan.replication.verdicts import AGREEING, CellVerdict, Judgement
 

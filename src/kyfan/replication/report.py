@@ -33,13 +33,14 @@ from kyfan.analysis.findings import WEIGHTS, Claim
 from kyfan.replication import headline, summary
 from kyfan.replication.folders import make_empty
 from kyfan.replication.glossary import terms_of, with_terms
+from kyfan.replication.layout import grids
 from kyfan.replication.letter import letter
 from kyfan.replication.notebooks import parameters_of, read_notebook, run_notebook
 from kyfan.replication.paper import Paper
 from kyfan.replication.review import Review
 from kyfan.replication.rounding import RunComparison
 from kyfan.replication.tables import main_tables, write_figures
-from kyfan.replication.typeset import code_html, grids, prose, templates
+from kyfan.replication.typeset import code_html, prose, templates
 
 
 @dataclass(frozen=True)

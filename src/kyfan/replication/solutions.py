@@ -5,12 +5,15 @@ ends the search, but not the verification.
 """
 
 import copy
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from kyfan._numerics.arrays import Vector, largest
+from kyfan._tables.groups import grouped
 from kyfan._tables.text import coordinates
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.trial import Trial, has_small_residual
@@ -19,7 +22,9 @@ from kyfan.core.problem import Problem
 from kyfan.core.sets import Box
 from kyfan.errors import EmptySetError
 from kyfan.methods.solve import solve
-from kyfan.replication.results import Flag, row_name
+from kyfan.plotting import plot_convergence, style
+from kyfan.replication.figures import png
+from kyfan.replication.results import Flag, Results, row_name
 from kyfan.replication.rows import TableRow
 
 #: The default tolerance of the certificate.
@@ -30,6 +35,8 @@ FAR = 0.05
 SEARCH = 300
 #: A sentence shows so many coordinates of a point.
 SHOWN = 6
+#: More curves than this cannot be told apart.
+CURVES = 20
 
 
 def solution_claims(stated: Iterable[tuple[Problem, Vector, str]]) -> list[Claim]:
@@ -81,6 +88,50 @@ def flags_of(rows: Sequence[TableRow]) -> Iterator[Flag]:
             where = row_name(row.table, row.label, row.case)
             text = f"{where}: the run ends far from a solution. {why}"
             yield Flag(row.table, row.label, row.case, text)
+
+
+def add_certificates(results: Results, rows: Sequence[TableRow]) -> None:
+    """Add a table of every run's certificate, and a figure for each of the paper's tables."""
+    if not rows:
+        return
+    far = {flag[:3] for flag in results.flags}
+    results.tables["certificates"] = (
+        "Where our runs ended. The residual is computed from the problem alone, and is zero at a "
+        "solution. The error is the distance to the known solution.",
+        [_certificate(row, (row.table, row.label, row.case) in far) for row in rows],
+    )
+    tables = grouped(rows, lambda row: row.table)
+    for number, (table, runs) in enumerate(tables.items(), start=1):
+        name, which = f"residuals_{number}", f"first {CURVES} " if len(runs) > CURVES else ""
+        caption = f"The residual along the {which}runs of Table {table}."
+        results.add_figure(name, caption, _residual_figure(runs[:CURVES]))
+
+
+def _certificate(row: TableRow, far: bool) -> dict[str, str]:
+    result, error = row.trial.result, row.variants[0].values.get("error", math.inf)
+    ending = "far from a solution" if far else "as intended"
+    if not row.trial.finished:
+        ending = "at its cap" if row.trial.cap else "no convergence"
+    return {
+        "run": f"Table {row.table}, {_label(row)}",
+        "iterations": str(result.nit),
+        "ending": ending,
+        "residual": f"{result.residual:.1e}",
+        "error": "" if error == math.inf else f"{error:.1e}",
+    }
+
+
+def _label(row: TableRow) -> str:
+    return f"{row.label}, {row.case}" if row.case else row.label
+
+
+@style()
+def _residual_figure(rows: Sequence[TableRow]) -> bytes:
+    figure = Figure(figsize=(8, 4))
+    results, labels = [row.trial.result for row in rows], [_label(row)[:60] for row in rows]
+    axes = plot_convergence(*results, labels=labels, ax=figure.subplots())
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return png(figure)
 
 
 def _check(problem: Problem, x: Vector) -> tuple[bool | None, bool, str]:

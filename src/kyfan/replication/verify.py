@@ -14,7 +14,6 @@ from kyfan.errors import InputError
 from kyfan.replication import summary
 from kyfan.replication.assumptions import write_counterexamples
 from kyfan.replication.claimed import find_tables, read_claimed
-from kyfan.replication.figures import add_certificates
 from kyfan.replication.folders import claim
 from kyfan.replication.instances import add_ensembles
 from kyfan.replication.letter import letter
@@ -24,6 +23,7 @@ from kyfan.replication.patterns import common_differences, not_as_rounded
 from kyfan.replication.report import script_source, write_report
 from kyfan.replication.results import Cell, name
 from kyfan.replication.review import Review
+from kyfan.replication.solutions import add_certificates
 from kyfan.replication.tables import main_tables, write_tables
 from kyfan.replication.verdicts import CellVerdict, Judgement
 
