@@ -9,7 +9,7 @@ import yaml
 from kyfan.papers import PAPERS
 from kyfan.replication import Cell, pages
 from kyfan.replication.paper import last_digit, parse, read_published
-from kyfan.replication.results import Results, name
+from kyfan.replication.results import Results, cell_name
 from kyfan.replication.review import Review
 from kyfan.replication.tables import outputs, read_tables
 
@@ -64,7 +64,7 @@ def test_a_cell_passes_just_inside_its_interval_and_fails_just_outside(paper, en
         assert surprises(paper, entry, value, value) == []
     for value in outside:
         (message,) = surprises(paper, entry, value, value)
-        assert message.startswith(f"{paper.key}, {name(entry.key)}")
+        assert message.startswith(f"{paper.key}, {cell_name(entry.key)}")
 
     if entry.expected == "consistent" and entry.text != "-":
         # The same at each end of a sweep's range.

@@ -182,7 +182,7 @@ class Domain:
         return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
 
     @cached_property
-    def slopes(self) -> Vector:
+    def operator_sizes(self) -> Vector:
         """The typical size of each coordinate of the operator ∇₂f(x, x)."""
         fields = [self.gradient(x, x) / self.weights for x in self.pool[::8]]
         return np.nan_to_num(np.abs(fields), posinf=0).max(axis=0)

@@ -194,11 +194,11 @@ class WeightedTriangle(Triangle):
 
     def __init__(self, domain: Domain, c1: float, c2: float) -> None:
         super().__init__(domain)
-        self._shares = np.array([c1, c2]) * 2 / (c1 + c2)
+        self._weights = np.array([c1, c2]) * 2 / (c1 + c2)
 
     def squared_distance(self, points: Points) -> float:
         x, y, z = points
-        return float(self._shares @ [self.domain.norm(x - y) ** 2, self.domain.norm(y - z) ** 2])
+        return float(self._weights @ [self.domain.norm(x - y) ** 2, self.domain.norm(y - z) ** 2])
 
 
 class Lipschitz(Inequality):

@@ -252,7 +252,7 @@ def modulus(name: str, search: CounterexampleSearch, typical: float, *weaker: Fi
     inequality = search.inequality
     assert isinstance(inequality, Monotone)
     domain = inequality.domain
-    ordinary = 100 * lower_median(domain.slopes / domain.widths.clip(1e-300)) or np.inf
+    ordinary = 100 * lower_median(domain.operator_sizes / domain.widths.clip(1e-300)) or np.inf
     negligible = ZERO_MODULUS * min(domain.magnitude / domain.scale**2, ordinary)
     points = search.witness(lambda points: inequality.is_tie(points, negligible))
     if points:

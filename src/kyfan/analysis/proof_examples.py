@@ -97,7 +97,7 @@ class Outcome(NamedTuple):
     points: dict[str, Vector]
 
 
-class Trail:
+class LemmaCall:
     """What one call of a lemma on a real problem has drawn and assumed."""
 
     def __init__(self, x: Vector, solution: Vector, seed: int) -> None:
@@ -113,7 +113,7 @@ class RealProblem(Run):
 
     def __init__(self, problem: Problem, n: int) -> None:
         super().__init__(problem, n)
-        self.trail = Trail(np.zeros(n), np.zeros(n), 0)
+        self.call = LemmaCall(np.zeros(n), np.zeros(n), 0)
 
     def sides(
         self, lemma: Lemma, x: Vector, solution: Vector, seed: int, radius: float = 0
@@ -122,23 +122,23 @@ class RealProblem(Run):
 
         Errors in the points are taken relative to their own size, plus any `radius`.
         """
-        self.trail = trail = Trail(x, solution, seed)
-        trail.radius = radius + Run.norm(self, x) + Run.norm(self, solution)
+        self.call = call = LemmaCall(x, solution, seed)
+        call.radius = radius + Run.norm(self, x) + Run.norm(self, solution)
         left, right = two_sides(lemma(self, x.copy(), solution.copy()))
         excess = _excess(left, right)
-        return Outcome(float(left), float(right), excess, trail.hypothesis_excess, trail.points)
+        return Outcome(float(left), float(right), excess, call.hypothesis_excess, call.points)
 
     def inner(self, u: Vector, v: Vector) -> float:
         a, b = Run.norm(self, u), Run.norm(self, v)
-        return Measured(super().inner(u, v), a * b + self.trail.radius * (a + b))
+        return Measured(super().inner(u, v), a * b + self.call.radius * (a + b))
 
     def norm(self, v: Vector) -> float:
         length = super().norm(v)
-        return Measured(length, length + self.trail.radius)
+        return Measured(length, length + self.call.radius)
 
     def value(self, x: Vector, y: Vector) -> float:
-        slope = Run.norm(self, self.field(x, y)) + Run.norm(self, self.field(x))
-        return Measured(super().value(x, y), slope * size_of(self.norm(y - x)))
+        gradients = Run.norm(self, self.field(x, y)) + Run.norm(self, self.field(x))
+        return Measured(super().value(x, y), gradients * size_of(self.norm(y - x)))
 
     def defect(self, x: Vector, y: Vector, z: Vector) -> float:
         terms = self.value(x, z) - self.value(x, y) - self.value(y, z)
@@ -147,28 +147,28 @@ class RealProblem(Run):
     def split(self, groups: Sequence[Sequence[int]] | None = None) -> list[Problem]:
         parts = [RealProblem(part, self.region.size) for part in super().split(groups)]
         for part in parts:
-            part.trail = self.trail
+            part.call = self.call
         return [*parts]
 
     def square(self, v: Vector) -> float:
         return self.inner(v, v)
 
     def any_point(self, name: str = "u") -> Vector:
-        return self._keep(name, self.project(self.trail.points["solution"] + self._draw()))
+        return self._keep(name, self.project(self.call.points["solution"] + self._draw()))
 
     def any_vector(self, name: str = "v") -> Vector:
         return self._keep(name, self._draw())
 
     def assume(self, left: float, right: float, name: str = "") -> None:
-        self.trail.hypothesis_excess = max(self.trail.hypothesis_excess, _excess(left, right))
+        self.call.hypothesis_excess = max(self.call.hypothesis_excess, _excess(left, right))
 
     def _draw(self) -> Vector:
-        x, solution = self.trail.points["x"], self.trail.points["solution"]
-        spread = Run.norm(self, x - solution) * 10 ** self.trail.random.uniform(-1, 0.5)
-        return spread * self.trail.random.standard_normal(x.size)
+        x, solution = self.call.points["x"], self.call.points["solution"]
+        spread = Run.norm(self, x - solution) * 10 ** self.call.random.uniform(-1, 0.5)
+        return spread * self.call.random.standard_normal(x.size)
 
     def _keep(self, name: str, point: Vector) -> Vector:
-        points = self.trail.points
+        points = self.call.points
         points[f"{name}_{len(points)}" if name in points else name] = point
         return point.copy()
 
@@ -193,8 +193,11 @@ class Rotation(NamedTuple):
 
     def arguments(self) -> tuple[Any, ...]:
         """Those of `Affine` if q = 0, and else those of `Quadratic`."""
-        diagonal, turn = self.m.real + self.q, self.m.imag
-        matrix, offset = [[diagonal, 0.0 - turn], [turn, diagonal]], [self.b.real, self.b.imag]
+        diagonal, imaginary = self.m.real + self.q, self.m.imag
+        matrix, offset = (
+            [[diagonal, 0.0 - imaginary], [imaginary, diagonal]],
+            [self.b.real, self.b.imag],
+        )
         return (matrix, self.q, offset) if self.q else (matrix, offset)
 
 
@@ -264,65 +267,71 @@ def examples(assumed: ProblemClass, steps: Sequence[float]) -> Iterator[Rotation
     random = np.random.default_rng(0)
     scale = 1 / max(steps, default=1.0)
     for trial in range(TRIALS):
-        is_plain = trial < TRIALS // 8
+        is_extreme = trial < TRIALS // 8
         for _ in range(_DRAWS):
-            example = _draw(assumed, scale, is_plain, random)
+            example = _draw(assumed, scale, is_extreme, random)
             if example.belongs_to(assumed):
                 yield example
                 break
 
 
-def _draw(assumed: ProblemClass, scale: float, is_plain: bool, random: Any) -> Rotations:
-    on_half_plane = not is_plain and assumed.where != Where.UNCONSTRAINED and random.random() < 0.4
-    radius = 1.0 if is_plain else float(f"{10 ** random.uniform(-3, 3):.1g}")
-    x = radius * (1 if is_plain else _short(cmath.exp(1j * random.uniform(-math.pi, math.pi))))
+def _draw(assumed: ProblemClass, scale: float, is_extreme: bool, random: Any) -> Rotations:
+    on_half_plane = (
+        not is_extreme and assumed.where != Where.UNCONSTRAINED and random.random() < 0.4
+    )
+    radius = 1.0 if is_extreme else float(f"{10 ** random.uniform(-3, 3):.1g}")
+    x = radius * (
+        1 if is_extreme else _two_decimals(cmath.exp(1j * random.uniform(-math.pi, math.pi)))
+    )
     if on_half_plane and assumed.where == Where.ON_C:
         x = complex(abs(x.real), x.imag)
     parts = []
     for i, own in enumerate(assumed.parts):
         constants = {**assumed.whole, **own}
-        limits = [_inside(c[0]) for name, c in constants.items() if name.startswith("Hölder in")]
+        limits = [
+            _rounded_down(c[0]) for name, c in constants.items() if name.startswith("Hölder in")
+        ]
         if limits:
             m, q, b = 0j, 0.0, min(limits) * random.choice([-1, 0, 1, 1j])
         else:
-            m, b = _rotation(constants, scale, is_plain, random), 0j
-            has_cost = not (is_plain or assumed.is_operator(i)) and random.random() < 0.3
+            m, b = _rotation(constants, scale, is_extreme, random), 0j
+            has_cost = not (is_extreme or assumed.is_operator(i)) and random.random() < 0.3
             q = 2.0 ** round(math.log2(scale) + random.uniform(-3, 3)) if has_cost else 0.0
         parts.append(Rotation(m, q, complex(b)))
-    force = float(f"{scale * radius * random.exponential():.2g}") if on_half_plane else 0.0
-    parts[0] = parts[0]._replace(b=force - sum((part.b for part in parts[1:]), 0j))
+    multiplier = float(f"{scale * radius * random.exponential():.2g}") if on_half_plane else 0.0
+    parts[0] = parts[0]._replace(b=multiplier - sum((part.b for part in parts[1:]), 0j))
     return Rotations(tuple(parts), on_half_plane, np.array([x.real, x.imag]) + 0.0)
 
 
-def _rotation(constants: Constants, scale: float, is_plain: bool, random: Any) -> complex:
+def _rotation(constants: Constants, scale: float, is_extreme: bool, random: Any) -> complex:
     """An m that is likely to meet the assumptions, most often with no room to spare."""
-    c = {name: [_inside(v) for v in values] for name, values in constants.items()}
+    c = {name: [_rounded_down(v) for v in values] for name, values in constants.items()}
     strong = Property.STRONGLY_MONOTONE, Property.STRONGLY_PSEUDOMONOTONE
-    moduli = [-_inside(-constants[name][0]) for name in strong if name in c]
+    moduli = [-_rounded_down(-constants[name][0]) for name in strong if name in c]
     lengths = [c[name][0] for name in (Property.LIPSCHITZ, classes.PRODUCT_TYPE) if name in c]
     if Property.LIPSCHITZ_TYPE in c:
         c1, c2 = c[Property.LIPSCHITZ_TYPE]
         lengths.append(2 * c1 if c1 == c2 else 2 * math.sqrt(c1 * c2) * _JUST_BELOW)
     beta, gamma = c.get(Property.COCOERCIVE, [0])[0], max(moduli, default=0.0)
     if beta:
-        lengths.append(_inside(1 / constants[Property.COCOERCIVE][0]))
+        lengths.append(_rounded_down(1 / constants[Property.COCOERCIVE][0]))
     length = min(lengths, default=gamma + float(f"{scale * 10 ** random.uniform(-2, 2):.1g}"))
-    if not is_plain and random.random() < 0.4:
+    if not is_extreme and random.random() < 0.4:
         length = float(f"{random.uniform(min(gamma, length), length):.3g}")
     least = max(gamma, min(beta * length**2 / _JUST_BELOW, length))
     if not (moduli or beta) and random.random() < 0.3:
         least = -length
-    real = float(random.choice([least, length, _short(random.uniform(-1, 1)).real * length]))
-    turn = math.sqrt(max(length**2 - real**2, 0)) * (_JUST_BELOW if real else 1)
-    return complex(real, turn if random.random() < 0.9 else 0)
+    real = float(random.choice([least, length, _two_decimals(random.uniform(-1, 1)).real * length]))
+    imaginary = math.sqrt(max(length**2 - real**2, 0)) * (_JUST_BELOW if real else 1)
+    return complex(real, imaginary if random.random() < 0.9 else 0)
 
 
-def _inside(bound: Fraction) -> float:
+def _rounded_down(bound: Fraction) -> float:
     """The greatest float that is at most the bound."""
     return float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)
 
 
-def _short(z: complex) -> complex:
+def _two_decimals(z: complex) -> complex:
     return complex(round(z.real, 2), round(z.imag, 2))
 
 

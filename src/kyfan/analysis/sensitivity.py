@@ -110,21 +110,21 @@ def sensitivity(
     result = solve(problem_at(0, values[0]), x0, tol=tol)
     with np.errstate(all="ignore"):
         solution, n = Differentiator(result, tol), result.x.size
-        slopes = np.full((3, solution.state.size, values.size), np.nan)
+        derivatives = np.full((3, solution.state.size, values.size), np.nan)
         notes = [f"There is no solution to differentiate. {result.message}"]
         if result.success:
             lost, notes = _undetermined(solution)
             try:
                 for k, name in enumerate(names):
                     sides = [solution.side(partial(moved, k), values[k], sign) for sign in (-1, 1)]
-                    slopes[:, :, k], note = _from_both_sides(solution, name, *sides)
+                    derivatives[:, :, k], note = _from_both_sides(solution, name, *sides)
                     if note:
                         notes.append(note)
             finally:
                 problem_at(0, values[0])  # Any data that `build` sets are those of `result` again.
-            slopes[:, lost] = np.nan
+            derivatives[:, lost] = np.nan
     both, left, right = (
-        slopes if isinstance(parameter, Mapping) or np.ndim(parameter) else slopes[..., 0]
+        derivatives if isinstance(parameter, Mapping) or np.ndim(parameter) else derivatives[..., 0]
     )
     message = " ".join(notes) or "By implicit differentiation."
     found = solution.fitted.arranged(both[n:])
@@ -180,13 +180,21 @@ def _from_both_sides(
             raise InputError(
                 f"build fails on both sides of {name}, so nothing can be differentiated."
             )
-        none = np.full(only.slope.size, np.nan)
+        none = np.full(only.derivative.size, np.nan)
         note = f"build fails {'above' if left else 'below'} {name}, so its derivative is one-sided."
-        return (only.slope, only.slope if left else none, none if left else only.slope), note
-    gap = np.abs(left.slope - right.slope)
-    sizes = np.abs(left.slope) + np.abs(right.slope) + 5 * (left.floor + right.floor)
+        return (
+            only.derivative,
+            only.derivative if left else none,
+            none if left else only.derivative,
+        ), note
+    gap = np.abs(left.derivative - right.derivative)
+    sizes = np.abs(left.derivative) + np.abs(right.derivative) + 5 * (left.floor + right.floor)
     agree = gap <= AGREEMENT * sizes
-    found = np.where(agree, (left.slope + right.slope) / 2, np.nan), left.slope, right.slope
+    found = (
+        np.where(agree, (left.derivative + right.derivative) / 2, np.nan),
+        left.derivative,
+        right.derivative,
+    )
     if (gap > 0)[~agree].any():
         _, rows, fit = solution.fitted
         is_degenerate = fit.binds & ~fit.is_nonzero

@@ -71,14 +71,14 @@ class ActiveEquations:
         found[self._unknowns] = columns * z
         return found
 
-    def hold(self, drift: Vector, slope: Vector, floor: Vector) -> bool:
-        """Whether `drift`, the conditions' derivative along `slope`, is small beside its terms.
+    def hold(self, misfit: Vector, derivative: Vector, floor: Vector) -> bool:
+        """Whether `misfit`, the conditions' rate of change along `derivative`, is relatively small.
 
-        Each entry of the slope counts as at least its `floor`.
+        Each entry of the derivative counts as at least its `floor`.
         """
         rows = self._jacobian[np.append(self._unknowns, self._degenerate)][:, self._unknowns]
-        terms = abs(rows) @ (np.abs(slope) + floor)[self._unknowns]
-        return bool((np.abs(drift) <= MISFIT * terms).all())
+        terms = abs(rows) @ (np.abs(derivative) + floor)[self._unknowns]
+        return bool((np.abs(misfit) <= MISFIT * terms).all())
 
     @cached_property
     def undetermined(self) -> np.ndarray:

@@ -50,7 +50,7 @@ IMPLICIT, SOLVED = Accuracy(1e-6, 1e-12, 30), Accuracy(1e-4, 1e-8, 14)
 class Side(NamedTuple):
     """The derivative of the state, and the size below which an entry of it counts as zero."""
 
-    slope: Vector
+    derivative: Vector
     floor: Vector
     is_implicit: bool
 
@@ -92,16 +92,16 @@ class Differentiator:
                 return equations.step(there - equations.here)
 
             with suppress(NonFiniteError):
-                slope, h = self._extrapolated(predicted, value, h, IMPLICIT)
-                if found := self._checked(equations, build, value, h, slope):
+                derivative, h = self._extrapolated(predicted, value, h, IMPLICIT)
+                if found := self._checked(equations, build, value, h, derivative):
                     return found
         if self._here is None:
             self._here = self._solved(build(value))
         here = self._here
-        slope, h = self._extrapolated(
+        derivative, h = self._extrapolated(
             lambda h: self._solved(build(value + h)) - here, value, h, SOLVED
         )
-        return Side(slope, self._floor(h), is_implicit=False)
+        return Side(derivative, self._floor(h), is_implicit=False)
 
     def _checked(
         self,
@@ -109,26 +109,26 @@ class Differentiator:
         build: Callable[[float], Problem],
         value: float,
         h: float,
-        slope: Vector,
+        derivative: Vector,
     ) -> Side | None:
         """The implicit derivative, refined once, if the equations go on holding along it."""
-        if not np.isfinite(slope).all():
+        if not np.isfinite(derivative).all():
             return None
         # The move must span the error of x, across which a singular Jacobian changes entirely.
         size = self._size + np.abs(equations.step(equations.here)) / STEP
-        # Along what singular equations leave free, the slope is huge and means nothing.
-        speed = largest(np.where(equations.undetermined, 0, slope) / size)
+        # Along what singular equations leave free, the derivative is huge and means nothing.
+        speed = largest(np.where(equations.undetermined, 0, derivative) / size)
         h = _exact_step(value, h / max(1.0, speed * abs(h) / STEP))
-        if not h or (np.abs(h * slope) > size).any():
+        if not h or (np.abs(h * derivative) > size).any():
             return None
         half, whole = (
-            equations.conditions_of(build(value + t), self.state + t * slope) - equations.here
+            equations.conditions_of(build(value + t), self.state + t * derivative) - equations.here
             for t in (h / 2, h)
         )
-        drift = (4 * half - whole) / h
-        if not equations.hold(drift, slope, self._floor(h)):
+        misfit = (4 * half - whole) / h
+        if not equations.hold(misfit, derivative, self._floor(h)):
             return None
-        return Side(slope + equations.step(drift), self._floor(h), is_implicit=True)
+        return Side(derivative + equations.step(misfit), self._floor(h), is_implicit=True)
 
     def _extrapolated(
         self, change: Callable[[float], Vector], value: float, h: float, accuracy: Accuracy
@@ -139,7 +139,7 @@ class Differentiator:
         """
         h, moved = self._lengthened(change, value, _exact_step(value, h), accuracy)
         quotient, longest = moved / h, h
-        slope, last = np.full((2, moved.size), np.nan)
+        derivative, last = np.full((2, moved.size), np.nan)
         for _ in range(accuracy.steps):
             if not (shorter := _exact_step(value, h / RATIO)) or shorter == h:
                 break
@@ -151,11 +151,11 @@ class Differentiator:
             # A function rounds its argument, which has the size of the parameter.
             noise += 8 * EPS * np.abs(value * finer / shorter)
             agrees = np.abs(estimate - last) <= accuracy.agreement * np.abs(estimate) + noise
-            slope = np.where(agrees & np.isnan(slope), estimate, slope)
-            if not (np.isnan(slope) & ~np.isnan(self.state)).any():
-                return slope, h * RATIO
+            derivative = np.where(agrees & np.isnan(derivative), estimate, derivative)
+            if not (np.isnan(derivative) & ~np.isnan(self.state)).any():
+                return derivative, h * RATIO
             h, quotient, last = shorter, finer, estimate
-        return slope, longest
+        return derivative, longest
 
     def _lengthened(
         self, change: Callable[[float], Vector], value: float, h: float, accuracy: Accuracy

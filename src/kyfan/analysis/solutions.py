@@ -95,8 +95,8 @@ class Solutions:
         from scipy.optimize import least_squares
 
         domain = self._domain
-        widths, slopes = (np.where(v > 0, v, 1.0) for v in (domain.widths, domain.slopes))
-        step = lower_median(widths / slopes) / domain.weights
+        widths, sizes = (np.where(v > 0, v, 1.0) for v in (domain.widths, domain.operator_sizes))
+        step = lower_median(widths / sizes) / domain.weights
 
         def deflated(z: Vector) -> Vector:
             x = domain.project(z)
@@ -135,7 +135,7 @@ class Solutions:
     def _tol(self) -> float:
         domain = self._domain
         size = lower_median(domain.widths + np.abs(domain.anchor))
-        return 1e-12 * min(size, lower_median(domain.slopes) or size)
+        return 1e-12 * min(size, lower_median(domain.operator_sizes) or size)
 
     def _residual(self, x: Vector) -> Residual:
         return self._domain.attempt(self._certifier.residual, x) or Residual(np.inf)
@@ -160,8 +160,8 @@ class Solutions:
         if not self._admits(x, others[values.argmin()], LOOSELY):
             return False
         # A large variable decides those values, so the others are also moved one at a time.
-        slopes = np.abs(downhill) / np.where(domain.slopes > 0, domain.slopes, np.inf)
-        steepest = np.argsort(-slopes)[: 0 if domain.is_slow else 4]
+        sizes = np.where(domain.operator_sizes > 0, domain.operator_sizes, np.inf)
+        steepest = np.argsort(-np.abs(downhill) / sizes)[: 0 if domain.is_slow else 4]
         moved = (domain.shifted(x, i, np.sign(downhill[i])) for i in steepest)
         return all(self._admits(x, y, LOOSELY) for y in moved if domain.are_apart(x, y))
 

@@ -124,15 +124,15 @@ class Setup:
         for index in range(count):
             # Every other change is the opposite of the last, so that a tie is tried from each side.
             if index % 2 == 0:
-                shares = PERTURBATION * generator.uniform(-1, 1, start.size)
-            shares = -shares
-            if not start.any() and (method := scaled(self.method, 1 + shares[0])):
+                fractions = PERTURBATION * generator.uniform(-1, 1, start.size)
+            fractions = -fractions
+            if not start.any() and (method := scaled(self.method, 1 + fractions[0])):
                 yield replace(self, method=method)
                 continue
             # f may be undefined beyond a bound that the start itself keeps.
             region = self.problem.set.region(start.size)
             lower, upper = np.minimum(region.lower, start), np.maximum(region.upper, start)
-            yield replace(self, x0=np.clip(start + shares * size, lower, upper))
+            yield replace(self, x0=np.clip(start + fractions * size, lower, upper))
 
 
 @dataclass(frozen=True, eq=False)

@@ -223,13 +223,13 @@ class Tuning(NamedTuple):
     choice: str
     tried: int
     rival: str
-    rivals: float
+    by_rival: float
     floor: float
 
     @property
     def matters(self) -> bool:
         """Whether the best choice clearly beats the proposed method, or else the stated choice."""
-        target = min(self.rivals, self.stated) if self.rival else self.stated
+        target = min(self.by_rival, self.stated) if self.rival else self.stated
         return target > self.floor and self.best < LOWER * target
 
     @property
@@ -242,7 +242,7 @@ class Tuning(NamedTuple):
             f"reaches {self.best:.1e}."
         )
         if self.rival:
-            text += f" At that cost {self.rival} reaches {self.rivals:.1e}."
+            text += f" At that cost {self.rival} reaches {self.by_rival:.1e}."
         if len(self.contest.entries[self.label].setups) > 1:
             text += " These are medians over our instances."
         return text
@@ -258,7 +258,7 @@ class Tuning(NamedTuple):
             "at its best": f"{self.best:.1e}",
             "with": self.choice,
             "choices tried": str(self.tried),
-            "proposed method": f"{self.rivals:.1e} ({self.rival})" if self.rival else "",
+            "proposed method": f"{self.by_rival:.1e} ({self.rival})" if self.rival else "",
         }
 
 
@@ -303,7 +303,7 @@ def _tuning(baseline: Baseline, contest: Contest, proposed: Collection[str]) -> 
         choice=choice,
         tried=len(tried),
         rival=rival,
-        rivals=rivals.get(rival, math.inf),
+        by_rival=rivals.get(rival, math.inf),
         floor=ERROR_FLOOR * _reached(entry, 0, measure, {}),
     )
 
@@ -327,7 +327,7 @@ def _tuning_remarks(found: Sequence[Tuning]) -> Iterator[Remark]:
         if not weighty:
             outcome = f"So no choice of ours puts {label} clearly ahead."
             # Without a rival, or if the baseline leads as stated, it was compared with itself.
-            if group[0].stated <= group[0].rivals:
+            if group[0].stated <= group[0].by_rival:
                 outcome = "So no choice of ours is clearly better than the paper's."
             yield Remark(location, f"{group[0].sentence} {outcome}")
             continue

@@ -15,7 +15,7 @@ from kyfan.replication.printed_labels import (
     Unpivoted,
     Value,
     choices,
-    label,
+    label_key,
     same_table,
 )
 from kyfan.replication.results import Key, key_of, run_of
@@ -49,13 +49,13 @@ class Listing:
     ) -> None:
         self._cells, self._has_cases = cells, any(run_of(key)[2] for key in cells)
         columns = dict.fromkeys(key[2] for key in cells)
-        taken = {label(name) for name in (*headings, *columns)}
+        taken = {label_key(name) for name in (*headings, *columns)}
 
         def papers(name: str) -> list[str]:
             return [heading for heading, meant in headings.items() if meant == name]
 
         def usual(name: str) -> list[str]:
-            return [other for other in SYNONYMS.get(name, []) if label(other) not in taken]
+            return [other for other in SYNONYMS.get(name, []) if label_key(other) not in taken]
 
         #: The headings that each of the manuscript's columns may have.
         self._spellings = {name: [name, *usual(name), *papers(name)] for name in columns}
@@ -101,7 +101,7 @@ class Listing:
         unknown = table.ignored + [table.headings[k] for k in ("column", "published") if k in table]
         for place in places:
             heading, spellings = table.headings[place], self._spellings[self._columns[place]]
-            if _SCALE.search(heading) and label(heading) not in map(label, spellings):
+            if _SCALE.search(heading) and label_key(heading) not in map(label_key, spellings):
                 unknown.append(heading)
         if unknown:
             raise InputError(
@@ -115,7 +115,7 @@ class Listing:
         table, runs = self._table, dict.fromkeys(map(run_of, self._cells))
         tables, by_label = (
             dict.fromkeys(run[0] for run in runs),
-            grouped(runs, lambda r: label(r[1])),
+            grouped(runs, lambda r: label_key(r[1])),
         )
         for index, row in enumerate(table["row"]):
             # A table's number is often written once, or in a merged cell, above its other rows.
@@ -130,12 +130,12 @@ class Listing:
             if not meant:
                 cause = f"no run is in table {quoted(number)}. {choices(number, tables)}"
                 raise table.error(index, "table" if "table" in table else None, cause)
-            named = [run for run in by_label.get(label(row), []) if run[0] in meant]
+            named = [run for run in by_label.get(label_key(row), []) if run[0] in meant]
             if not named:
                 hint = choices(row, dict.fromkeys(run[1] for run in runs if run[0] in meant))
                 where = f" in table {quoted(number)}" if number else ""
                 raise table.error(index, "row", f"no run is called {quoted(row)}{where}. {hint}")
-            matches = [run for run in named if label(run[2]) == label(case)]
+            matches = [run for run in named if label_key(run[2]) == label_key(case)]
             if len(matches) > 1:
                 raise table.error(index, "row", "several tables have this run. Add a column table.")
             if not matches:
@@ -147,7 +147,7 @@ class Listing:
         """Return the manuscript's column that a line names, in a file with one value a line."""
         text = str(self._table.cells["column"][index])
         for name, spellings in self._spellings.items():
-            if {label(text), label(text).rstrip(".")} & {*map(label, spellings)}:
+            if {label_key(text), label_key(text).rstrip(".")} & {*map(label_key, spellings)}:
                 return name
         cause = f"no run gives {quoted(text)}. {choices(text, self._spellings)}"
         raise self._table.error(index, "column", cause)

@@ -30,7 +30,7 @@ from kyfan.replication.figures import add_figure, figure_of
 from kyfan.replication.iterates import setup_of
 from kyfan.replication.paper import Paper
 from kyfan.replication.prediction import Statistic
-from kyfan.replication.printed_labels import label
+from kyfan.replication.printed_labels import label_key
 from kyfan.replication.results import Cell, Erratum, Results, row_name
 from kyfan.replication.rows import (
     RANDOM,
@@ -533,8 +533,10 @@ class Manuscript:
 
     def _require_new(self, table: str, row: str, case: str) -> None:
         stated: list[TableRow | SkippedRow] = [*self._rows, *self._skipped]
-        taken = {(label(one.label), label(one.case)) for one in stated if one.table == table}
-        if (label(row), label(case)) in taken:
+        taken = {
+            (label_key(one.label), label_key(one.case)) for one in stated if one.table == table
+        }
+        if (label_key(row), label_key(case)) in taken:
             where = f' in the case "{case}"' if case else ""
             raise InputError(f'Table {table} already has a run called "{row}"{where}.')
 

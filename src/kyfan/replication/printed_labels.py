@@ -201,7 +201,7 @@ class Labels:
             for index in self._spellings[kind]:
                 found = index.get(spelling(form))
                 if found:
-                    exact = {name for other, name in found if label(other) == label(form)}
+                    exact = {name for other, name in found if label_key(other) == label_key(form)}
                     return _only(exact or {name for _, name in found})
         if "[@" in text:  # LaTeX does not show which number a citation gets.
             names = self.names[kind]
@@ -209,15 +209,15 @@ class Labels:
         return None
 
 
-def label(text: str) -> str:
+def label_key(text: str) -> str:
     """Return a label in a normal form, which ignores letter case, spacing and the kind of dash."""
     return re.sub(f"[{DASHES}]", "-", folded(text))
 
 
 @lru_cache(maxsize=4096)
 def spelling(text: str) -> str:
-    """Return a coarser form than `label`, without the marks that copying from a PDF may lose."""
-    text = label(re.sub(r"(?<=\d)\s+(?=\d)", "¦", text)).replace("∥", "||").replace("‖", "||")
+    """Return a coarser form than `label_key`, without the marks that a PDF's text may lose."""
+    text = label_key(re.sub(r"(?<=\d)\s+(?=\d)", "¦", text)).replace("∥", "||").replace("‖", "||")
     text = re.sub(r"[\x00-\x1f^_{}$*∗·⋅×@]|\.(?!\d)|(?<=[a-z])\.", "", re.sub("-+", "-", text))
     return re.sub("[α-ω]", _letter_name, text)
 
@@ -271,7 +271,7 @@ def choices(text: str, known: Collection[str]) -> str:
 
 def same_table(first: str, second: str) -> bool:
     """Whether these name one table, as "Table 2", "2" and a workbook's "2.0" do."""
-    return len({re.sub(r"^table|\.0*$", "", label(text)) for text in (first, second)}) == 1
+    return len({re.sub(r"^table|\.0*$", "", label_key(text)) for text in (first, second)}) == 1
 
 
 def _is_number(text: str) -> bool:

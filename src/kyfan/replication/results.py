@@ -100,7 +100,7 @@ class Cell:
     choices: Mapping[str, Sequence[float]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        where = name(self.key)
+        where = cell_name(self.key)
         errata = (self.errata,) if isinstance(self.errata, str) else tuple(self.errata)
         object.__setattr__(self, "table", str(self.table))
         object.__setattr__(self, "errata", errata)
@@ -215,7 +215,7 @@ def run_of(key: Key) -> tuple[str, str, str]:
     return table, row, case[0] if case else ""
 
 
-def name(key: Key) -> str:
+def cell_name(key: Key) -> str:
     """Name a cell in a message."""
     return f'{row_name(*run_of(key))}, column "{key[2]}"'
 

@@ -25,8 +25,8 @@ from kyfan.replication.results import (
     Remark,
     Results,
     Rows,
+    cell_name,
     load_results,
-    name,
     row_name,
     run_of,
 )
@@ -143,7 +143,7 @@ class Review:
     def surprises(self) -> list[str]:
         """List the cells that depart from the verdicts recorded with the published values."""
         return [
-            f"{self.paper.key}, {name(judgement.cell.key)}: {surprise}."
+            f"{self.paper.key}, {cell_name(judgement.cell.key)}: {surprise}."
             for judgement in self.judgements
             if (surprise := judgement.surprise())
         ]
@@ -174,15 +174,15 @@ class Review:
         listed = Counter(entry.key for entry in self.published)
         computed = Counter(cell.key for part in self.results for cell in part.cells)
         for counts, verb in ((listed, "published"), (computed, "computed")):
-            yield from (f"{name(key)}: {verb} {n} times" for key, n in counts.items() if n > 1)
+            yield from (f"{cell_name(key)}: {verb} {n} times" for key, n in counts.items() if n > 1)
         for entry in self.published:
             if entry.key not in computed:
-                yield f"{name(entry.key)}: missing, since no notebook computed it"
+                yield f"{cell_name(entry.key)}: missing, since no notebook computed it"
             elif entry.timing != self.cells[entry.key].timing:
-                yield f"{name(entry.key)}: only one side marks it as a timing"
+                yield f"{cell_name(entry.key)}: only one side marks it as a timing"
         for key, cell in self.cells.items():
             if key not in listed and not cell.timing:
-                yield f"{name(key)}: unknown, since the paper has no such cell"
+                yield f"{cell_name(key)}: unknown, since the paper has no such cell"
 
     def _errata_faults(self) -> Iterator[str]:
         stated = Counter(erratum.key for erratum in self.errata)
@@ -192,7 +192,7 @@ class Review:
         for cell in self.cells.values():
             for key in cell.errata:
                 if key not in stated:
-                    yield f'{name(cell.key)}: lists the unknown erratum "{key}"'
+                    yield f'{cell_name(cell.key)}: lists the unknown erratum "{key}"'
             if not cell.timing:
                 inputs[run_of(cell.key)].add(frozenset(cell.errata) - labels)
         for run, choices in inputs.items():

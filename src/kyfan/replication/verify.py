@@ -21,7 +21,7 @@ from kyfan.replication.manuscript import Manuscript
 from kyfan.replication.paper import Published
 from kyfan.replication.patterns import common_differences, not_as_rounded
 from kyfan.replication.report import script_source, write_report
-from kyfan.replication.results import Cell, name
+from kyfan.replication.results import Cell, cell_name
 from kyfan.replication.review import Review
 from kyfan.replication.solutions import add_certificates
 from kyfan.replication.tables import main_tables, write_tables
@@ -194,7 +194,7 @@ def _difference(judgement: Judgement) -> str:
     cell = judgement.cell
     capped = " at its cap on iterations" if cell.capped else ""
     return (
-        f"{name(cell.key)} differs: claimed {judgement.published.text}, "
+        f"{cell_name(cell.key)} differs: claimed {judgement.published.text}, "
         f"computed {judgement.text(cell.computed)}{capped}."
     )
 
@@ -205,7 +205,7 @@ def _summary(review: Review, differing: list[Judgement], notices: list[str], pag
         differences.append(f"The report has {len(differing) - MOST_DIFFERENCES} more that differ.")
     differences += [f"Table {p.table}: {p.sentence}" for p in common_differences(review.judgements)]
     differences += [
-        f"{name(one.cell.key)} agrees only within the extra digit of tolerance: claimed "
+        f"{cell_name(one.cell.key)} agrees only within the extra digit of tolerance: claimed "
         f"{one.published.text}, computed {one.text(one.cell.computed)}."
         for one in itertools.islice(not_as_rounded(review.judgements), MOST_DIFFERENCES)
     ]
