@@ -106,7 +106,7 @@ def _pages(blocks: list[Block], notes: Cells) -> Iterator[tuple[list[Block], lis
 
 
 def _tabular(table: Tabular, blocks: list[Block], spell: Spelling, *, even: bool) -> Iterator[str]:
-    """With `even`, a hidden row of the longest cells makes every page shrink alike."""
+    """Yield one page's tabular. With `even`, a hidden row gives all pages the same width."""
 
     def row(cells: Cells) -> str:
         return " & ".join(_cell(cell, spell) for cell in cells) + r" \\"
@@ -135,7 +135,7 @@ def _tabular(table: Tabular, blocks: list[Block], spell: Spelling, *, even: bool
 
 
 def _cell(cell: str, spell: Spelling) -> str:
-    """Of a median with its quartiles in brackets, the median alone is bold and of full size."""
+    """Return a cell in LaTeX. Quartiles in brackets after a median are small, and never bold."""
     if not NUMBERS.fullmatch(cell):
         return rf"\textbf{{{spell(cell)}}}" if isinstance(cell, Bold) else spell(cell)
 
@@ -150,7 +150,7 @@ def _cell(cell: str, spell: Spelling) -> str:
 
 
 def _formulas(table: Tabular) -> set[str]:
-    """Notes quote error messages, so a formula counts there only if it is also elsewhere."""
+    """Return the formulas outside the notes, where an error message may hold dollar signs."""
     texts = chain([table.caption], table.over, table.header, *table.rows)
     formulas = {formula for text in texts for formula in _FORMULA.findall(text)}
     for formula in sorted(formulas):

@@ -257,7 +257,10 @@ def _without_failures(grid: Grid, header: Header, line: int, row: list[str]) -> 
 
 
 def _overflows(row: list[str], header: Header, separator: str) -> bool:
-    """Whether cells lie beyond the header, or an unquoted 1,200 has pushed a blank one there."""
+    """Whether a row has more cells than the header.
+
+    Empty ones at its end count only if an unquoted number such as 1,200 seems to have been split.
+    """
     count = len(header.cells)
     if "".join(row[count:]).strip():
         return True

@@ -1,1 +1,1 @@
-"""What is learnt from many runs: trials, comparisons, studies, diagnoses and sensitivities."""
+"""Trials, comparisons, studies, diagnoses, conditions on sequences, sensitivities and proofs."""

@@ -44,8 +44,7 @@ from kyfan.stops import State
 TOL, MAX_ITER = 1e-8, 10_000
 #: For a random start, bounds further apart than this stand for no bounds.
 WIDEST = 1e6
-#: A run that loaded a module is timed again, unless it took so many seconds that loading is lost
-#: in them.
+#: A run that imported a module is timed again if it took fewer seconds than this.
 RETIMED_BELOW = 5.0
 #: The iterations between two updates of the progress bar, which would slow a cheap iteration.
 UPDATE_EVERY = 16
@@ -258,7 +257,7 @@ def _problem_labels(problems: list[Any]) -> list[str]:
 
 
 def _method_labels(methods: list[Any]) -> list[str]:
-    """A name as it was typed, or an object's own, with the parameters that tell namesakes apart."""
+    """Label each method by its name, and by its parameters where two have the same name."""
     names = list(map(_method_name, methods))
     labels = []
     for method, name in zip(methods, names, strict=True):

@@ -182,7 +182,7 @@ def _given_axes(ax: Any, count: int) -> list[Axes]:
 
 
 def _legend_columns(methods: Sequence[str], width: float) -> int:
-    """As many as fit. An entry is its line, its name and a gap, and columns fill downwards."""
+    """Return the most columns of a legend that fit the width. Its columns fill downwards."""
     entries = [0.46 + LETTER * min(len(name), LEGEND_LETTERS) for name in methods]
     for columns in range(len(entries), 1, -1):
         if sum(part.max() for part in np.array_split(entries, columns)) <= width:

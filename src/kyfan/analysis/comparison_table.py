@@ -86,7 +86,7 @@ class MethodRow:
         )
 
     def quartiles(self, quantity: str) -> tuple[float, float, float]:
-        """Over all the runs: failure costs infinity, and a run that raised has no accuracy."""
+        """Return the quartiles of all runs. A failed run's cost, or a missing value, is ∞."""
         if not any(quantity in run.values for run in self.runs):
             return math.nan, math.nan, math.nan
         counted = (run.finished or quantity not in COSTS for run in self.runs)
@@ -133,7 +133,7 @@ def summarise(runs: Sequence[TrialRecord], rank_by: str) -> list[MethodRow]:
 
 
 def _fingerprint(run: TrialRecord) -> tuple[object, ...]:
-    """What two labels of one method share. The message names the method that really ran."""
+    """Return what is equal in two runs exactly when one method made both, under any label."""
     numbers = [run[name] for name in ("iterations", "evaluations", "residual", "last step")]
     return run.start, run.message, np.r_[numbers, run.history.get("residual", [])].tobytes()
 
@@ -255,12 +255,12 @@ def _chosen(names: Any, known: Sequence[str]) -> list[str]:
 
 
 def _column(rows: Sequence[MethodRow], name: str, setup: Setup, bold: bool) -> list[str]:
-    """One problem's cells. Medians that print alike share the bold."""
+    """Return a column's cells for one problem. All medians that print as the least are bold."""
     if name == "outcome":
         return [row.outcome for row in rows]
     if name == "best":
         return [f"{row.best}/{len(row.runs)}" if row.applies else "" for row in rows]
-    # Whatever the setup holds fixed has no spread worth the width.
+    # Quartiles are shown for what the setup leaves free: the accuracy, or else the counts.
     spread = ("residual", "error") if setup.iterations else COUNTS
     cells = [_cell(row, name, name in (*spread, *setup.measures)) for row in rows]
     if bold and len(rows) > 1:

@@ -31,7 +31,7 @@ ROUNDING = 1e-12
 CONSTANT_ERROR = 1e-9
 #: A term such as 1 − αₙ − βₙ has the rounding error of 1, however small it is.
 _CANCELLATION = 4 * EPS
-#: Any larger L is valid too, and any smaller γ. A bound is tried with each weakened by these.
+#: Any larger L is valid too, and any smaller γ. So a bound is tried at L · t and γ / t for these t.
 _WEAKER = (1.0, 1.01, 2.0, 1e3, 1e9)
 
 
@@ -135,7 +135,11 @@ def _with_constants(
     bound: Callable[..., float],
     constants: Constants,
 ) -> Finding:
-    """It holds with constants that are valid. It fails only if no valid constant can save it."""
+    """Decide a bound such as step < 1/L.
+
+    It holds if it is met with constants that are known to be valid. It fails only if it is broken
+    with the best constants that the problem can have, and weaker ones do not loosen it.
+    """
     symbols = constants_in(bound)
     found = {name: constants(symbol) for name, symbol in symbols.items()}
     formula, side = _text(bound), relation.side
@@ -147,7 +151,7 @@ def _with_constants(
     valid = {name: f.constant for name, f in found.items() if f.constant is not None}
     if len(valid) == len(found):
         value = _evaluate(bound, valid)
-        # At a tie, an error in the constant must not decide.
+        # Move the bound by the constant's error, so that a step of 1/L meets ≤ and does not meet <.
         margin = side * CONSTANT_ERROR * (1 if relation.is_strict else -1)
         verdict, evidence = _compare(terms, relation, value * (1 + margin * np.sign(value)))
         given = " and ".join(f"{symbols[name]} = {number(x)}" for name, x in valid.items())
@@ -190,7 +194,7 @@ def _with_constants(
 
 
 def _evaluate(bound: Callable[..., float], constants: dict[str, float]) -> float:
-    """A bound such as 1/L is infinite at L = 0."""
+    """Evaluate a bound in numpy's floats, so that 1/L is infinite at L = 0."""
     with np.errstate(all="ignore"):
         return float(bound(**{name: np.float64(x) for name, x in constants.items()}))
 

@@ -76,7 +76,10 @@ def formula_of(function: Any, symbols: Mapping[str, Any] | None = None) -> Any:
 
 
 def _symbolic(value: Any, callers: tuple[Any, ...]) -> Any:
-    """A value, with sympy's functions in place of those of numpy and math wherever it uses them."""
+    """Return a copy of a function that calls sympy in place of numpy and math.
+
+    Its globals and its closure are converted likewise. Data are returned as they are.
+    """
     if value is np or value is math:
         return _MODULE
     for name, function in _FUNCTIONS.items():

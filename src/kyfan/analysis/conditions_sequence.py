@@ -21,7 +21,8 @@ COUNT = 1000
 _COMPARED = (*range(1, 13), 25, 50, 101, 250, 501, COUNT)
 #: Fewer terms than this suggest nothing about the tail.
 _FEWEST = 32
-#: The tail is taken to move at most this many times as far as the last three blocks did.
+#: The tail is taken to move towards a bound at most this many times as far as the terms of a
+#: `Trend` did.
 _DRIFT = 10
 #: The sums of doubling blocks suggest a finite sum if each is less than the first fraction of the
 #: one before, as for 1/n^1.42, and an infinite one if each is more than the second, as for 1/n.

@@ -72,7 +72,7 @@ class Diagnosis:
     scope: str
     seed: int
     problem: Problem = field(repr=False)
-    #: Makes the tests of a problem afresh in that scope, so no finding depends on those before it.
+    #: Returns new tests with a new random generator, so that no finding depends on earlier ones.
     _tests: Callable[[Problem], Properties] = field(repr=False)
     _requested: dict[str, Finding] = field(default_factory=dict, repr=False)
 
@@ -173,8 +173,10 @@ def method_check(diagnosis: Diagnosis, method: Any) -> MethodCheck:
 def constant_of(diagnosis: Diagnosis, symbol: str) -> Finding:
     """The finding that gives L, γ or β to a bound such as 1/L.
 
-    Papers mean either of two properties by L, and by γ. So the finding's `constant` is valid for
-    both, and its `bound` is true of both.
+    L may be the constant of Lipschitz continuity, or twice that of the Lipschitz type. γ may be the
+    modulus of strong monotonicity or of strong pseudomonotonicity. The finding's `constant` comes
+    from the stronger property, if f has it, and its `bound` from the weaker. So no reading of the
+    paper is refuted unless both are.
     """
     if symbol == "β":
         return diagnosis[Property.COCOERCIVE]
@@ -202,7 +204,7 @@ def _modulus(diagnosis: Diagnosis) -> Finding:
 
 
 def _wrapped(head: str, text: str) -> str:
-    # No line may end inside "x = (1, 2)" or "f(x, y)".
+    # No line may end inside "x = (1, 2)" or "f(x, y)", so their spaces are hidden from textwrap.
     text = re.sub(r"\([^()]{0,24}\)| [=≈≤≥] ", lambda m: m[0].replace(" ", "\0"), text)
     lines = textwrap.fill(
         text, WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False

@@ -68,7 +68,7 @@ INEQUALITIES: dict[str, type[Inequality]] = {
 
 
 def on_request(name: str, tested: Properties, known: Callable[[str], Finding]) -> Finding:
-    """The finding on one of `ON_REQUEST` but nonexpansiveness, given the `known` findings."""
+    """Test a property in `ON_REQUEST`, other than "nonexpansive". `known` gives other findings."""
     if not tested.span.dimension:
         return tested.trivial(name)
     if name == Property.QUASIMONOTONE:
@@ -82,7 +82,7 @@ def on_request(name: str, tested: Properties, known: Callable[[str], Finding]) -
 
 
 def _is_testable(name: str, tested: Properties) -> bool:
-    """Whether f comes from an operator, if the property is one of operators."""
+    """False for a property of operators, if f is not stated as an operator."""
     return name not in (Property.LIPSCHITZ, Property.COCOERCIVE) or tested.structure.is_linear
 
 
@@ -142,7 +142,7 @@ def searched(name: str, tested: Properties) -> Finding:
 
 def _searched_cocoercive(inequality: Cocoercive, pairs: list[Points]) -> Finding:
     name, search = Property.COCOERCIVE, CounterexampleSearch(inequality, pairs, limits=True)
-    # β ≤ 1/L, so β is small or not beside 1/L.
+    # Since β ≤ 1/L, the scale-free size of β is β · L. Secants of F estimate L.
     secants = [
         -Lipschitz(inequality.domain).ratio(pair) for pair in pairwise(inequality.domain.pool)
     ]
@@ -226,7 +226,7 @@ def _compared(finding: Finding, claimed: float, symbol: str, inequality: Inequal
         return inequality.ratio(points, with_noise=True) * (1 if is_modulus else -1)
 
     def refutes(points: Points) -> bool:
-        """Whether they get halfway from the claim to the worst that is known."""
+        """Whether the constant that they need is over halfway from `claimed` to `bound`."""
         return inequality.applies(points) and (needed(points) - claimed) / (bound - claimed) > 0.5
 
     witness, relation = finding.witness, "≤" if is_modulus else "≥"

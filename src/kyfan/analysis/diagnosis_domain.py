@@ -78,7 +78,7 @@ class Domain:
         return np.full(self.n, np.nan) if gradient is None else gradient
 
     def attempt(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-        """The function's result, or None if f turns out to be undefined on the way."""
+        """Call a function that evaluates f. Return None if f is undefined where it does."""
         try:
             return function(*arguments, **options)
         except (ArithmeticError, ValueError, SubproblemError) as error:
@@ -263,7 +263,7 @@ class Domain:
         return self.project(x + fraction * self.widths * (np.arange(self.n) == i))
 
     def rounded(self, x: Vector, decimals: Vector) -> Vector | None:
-        """A point of the set near x with so many decimals, if there is one at hand."""
+        """Return x rounded to so many decimals in each coordinate, or None if it leaves the set."""
         up, down = 10.0 ** np.maximum(decimals, 0), 10.0 ** np.maximum(-decimals, 0)
         near = self.region.clip(np.round(x * up / down) * down / up)
         if self.region.b_eq.size == 1:
@@ -277,7 +277,7 @@ class Domain:
     def simplest(
         self, candidates: Sequence[Points], test: Callable[[Points], bool]
     ) -> Points | None:
-        """The first candidate that passes the test at the coarsest rounding that lets one pass."""
+        """Round the candidates ever less, and return the first that passes the test, or None."""
         if self.is_slow:
             candidates = candidates[:3]
         for decimals in self.decimals():

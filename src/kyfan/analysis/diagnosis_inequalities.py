@@ -152,7 +152,9 @@ class Quasimonotone(Pseudomonotone):
 def _ordered(values: list[float]) -> tuple[float, float]:
     """The lower and the higher of two values. Both are NaN if either is."""
     a, b = values
-    return (a, b) if a <= b else (b, a) if b < a else (math.nan, math.nan)
+    if math.isnan(a) or math.isnan(b):
+        return math.nan, math.nan
+    return (a, b) if a <= b else (b, a)
 
 
 class Convex(Inequality):
@@ -208,6 +210,7 @@ class Lipschitz(Inequality):
         return self.domain.gradient(x, x) / self.domain.weights
 
     def values(self, points: Points) -> list[float]:
+        """‖F(x) − F(y)‖ ‖x − y‖ and ⟨F(x) − F(y), x − y⟩."""
         x, y = points
         change, domain = self.operator(x) - self.operator(y), self.domain
         return [

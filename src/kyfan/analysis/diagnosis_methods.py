@@ -78,7 +78,7 @@ def check_method(
     best = max(judged, key=lambda found: strength(found.verdict), default=None)
     if best is not None and best.verdict != Verdict.FAILS:
         return MethodCheck(best)
-    # Other parameters would bring the method under these theorems, on this problem.
+    # The problem meets these theorems, and only the method's parameters break them.
     within_reach = [
         theorem
         for theorem in broken

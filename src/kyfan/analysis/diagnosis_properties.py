@@ -34,9 +34,10 @@ MOST_TRIED = 6
 ZERO_VALUE = 1e-12
 #: A modulus is 0 if it is below this fraction of the typical curvature of f.
 ZERO_MODULUS = 1e-10
-#: A modulus is undecided if it is below this fraction of the typical ratio in the search, and a
-#: Lipschitz-type constant if it is this many times what points far apart need.
-SMALL_MODULUS, LARGE_CONSTANT = 1e-7, 1e3
+#: A modulus is undecided if it is below this fraction of the typical ratio in the search.
+SMALL_MODULUS = 1e-7
+#: A Lipschitz constant is undecided if it is this many times what points far apart need.
+LARGE_CONSTANT = 1e3
 #: The properties for which a larger constant is a weaker claim. For a modulus it is a stronger one.
 LIPSCHITZ_KINDS = (Property.LIPSCHITZ, Property.LIPSCHITZ_TYPE)
 
@@ -48,7 +49,7 @@ class Properties:
         self.domain, self.span = domain, Span(domain)
         self.structure = Structure(domain, self.span)
         self.pairs: list[Points] = []
-        #: The end of a sentence about a matrix.
+        #: Qualifies an eigenvalue or a norm in the evidence, if only the set's directions count.
         self.where = " along the set" if self.span.dimension < domain.n else ""
 
     def finite(self) -> Finding:
@@ -101,7 +102,10 @@ class Properties:
         return Finding(Property.ZERO_DIAGONAL, Verdict.FAILS, evidence, {"x": x})
 
     def inequalities(self, *implied: Finding) -> list[Finding]:
-        """The findings that compare points. If one of `implied` fails, so do the strong ones."""
+        """Return the findings on convexity, the kinds of monotonicity and the Lipschitz type.
+
+        `implied` are findings that strong pseudomonotonicity implies. If one fails, so does that.
+        """
         if not self.span.dimension:
             kinds = (
                 Property.STRONGLY_MONOTONE,
@@ -138,7 +142,7 @@ class Properties:
         return found
 
     def _monotonicity(self, implied: Sequence[Finding]) -> list[Finding]:
-        """Strongly monotone, monotone, strongly pseudomonotone and pseudomonotone, in agreement."""
+        """Return the four kinds of monotonicity, such that none contradicts one it implies."""
         least = self.structure.coupling if self.structure.has_coupling else None
         form = f"{FORM}{self.where} is {least}."
         if least and least.low > 0:

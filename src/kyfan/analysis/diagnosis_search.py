@@ -12,9 +12,9 @@ from kyfan.analysis.diagnosis_domain import Domain, Points
 from kyfan.analysis.diagnosis_inequalities import Inequality
 from kyfan.analysis.diagnosis_structure import Span
 
-#: A constant that changes by this factor over the last steps of a limit has not settled.
+#: A ratio that still changes by this factor as points draw together or move out has no limit.
 UNSETTLED = 1.3
-#: A limit is followed while rounding explains at most this fraction of the ratio.
+#: The points are moved on while rounding explains at most this fraction of the ratio.
 MOST_NOISE = 0.02
 #: How many of the worst trials are kept for each decade of distance, and how many of all these are
 #: tried as counterexamples with round coordinates.
@@ -59,7 +59,7 @@ class CounterexampleSearch:
         scored = [(inequality.ratio(p, with_noise=True), p) for p in worst_of_bands[:1] + refined]
         #: The least ratio met, with rounding counted against it, and its points.
         self.least, self.worst = min(scored, key=_by_ratio, default=(np.inf, ()))
-        #: What the points do as the ratio fails to settle, if it does fail to.
+        #: "draw together" or "move outwards" if the ratio keeps falling as the points do so, or "".
         self.trend = self._follow_limits() if limits else ""
 
     def witness(self, test: Callable[[Points], bool]) -> Points | None:
@@ -85,15 +85,14 @@ class CounterexampleSearch:
         return min(filter(inequality.applies, self._shortlist), key=inequality.ratio, default=())
 
     def _follow_limits(self) -> str:
-        """Push the worst points together, and outwards. Say where the ratio fails to settle."""
+        """Move the worst points together, and then outwards. Return the `trend`."""
         if not self.worst:
             return ""
         for trend, path in (("draw together", self._inwards), ("move outwards", self._outwards)):
             stages = [(self.least, self.worst)]
             for points in path():
-                with_noise, plain = (
-                    self.inequality.ratio(points, with_noise=c) for c in (True, False)
-                )
+                with_noise = self.inequality.ratio(points, with_noise=True)
+                plain = self.inequality.ratio(points)
                 if not abs(with_noise - plain) <= MOST_NOISE * abs(plain):
                     break
                 stages.append((with_noise, points))
@@ -139,9 +138,8 @@ class CounterexampleSearch:
     def _descend(self, points: Points) -> Points:
         """A random descent that moves one point or all, with an adaptive step for each move."""
         domain, best = self._domain, self._ratio(points)
-        lengths = [self.inequality.squared_distance(points) ** 0.5 / 3] * len(points) + [
-            domain.scale / 10
-        ]
+        apart = self.inequality.squared_distance(points) ** 0.5
+        lengths = [apart / 3] * len(points) + [domain.scale / 10]
         for trial in range(domain.samples * 3 // 4):
             kind = trial % len(lengths)
             length, moved = lengths[kind] * np.exp(domain.rng.standard_normal()), list(points)

@@ -55,12 +55,13 @@ class Span:
         u = v * self.root * self.free
         return (u - self._normals @ (self._normals.T @ u)) / self.root
 
-    def basis(self, costs: Vector) -> Vector:
-        """Columns that each move one variable, while the cheapest others keep the equations.
+    def basis(self, scales: Vector) -> Vector:
+        """Return a basis as columns, each with one free variable at 1 and the others at 0.
 
-        Unlike an orthonormal basis, it mixes no costly variable into directions that can avoid it.
+        The equations are solved for the variables of least `scales`. Unlike an orthonormal basis,
+        it adds no variable of a large scale, with its rounding, to a direction that can avoid it.
         """
-        rows, pivots = _echelon(self._rows, 1 / costs, CANCELLED + self.row_error)
+        rows, pivots = _echelon(self._rows, 1 / scales, CANCELLED + self.row_error)
         basis = np.eye(self.free.size)
         basis[pivots] -= rows
         return basis[:, np.setdiff1d(np.flatnonzero(self.free), pivots)]
@@ -68,7 +69,8 @@ class Span:
     def krylov(self, apply: Callable[[Vector], Vector], start: Vector) -> tuple[Vector, Vector]:
         """An orthonormal basis of a map's Krylov space, and its images, as columns.
 
-        A small span is filled. `apply` gives partial derivatives, which lack the weights.
+        Random vectors extend it to the whole span, up to `KRYLOV` columns. `apply` returns
+        partial derivatives, which are divided by the weights to give a vector of the space.
         """
         domain, count = self._domain, min(self.dimension, KRYLOV)
         basis, images = np.zeros((2, count, domain.n))
@@ -86,7 +88,7 @@ class Span:
         return basis.T, images.T
 
     def _flat_directions(self) -> Vector:
-        """Rows along which the set has no width. Each chord that is found rules out one row."""
+        """Return rows a for which a · x is constant on the set. Each chord eliminates one."""
         rows = np.eye(self.free.size)[self.free]
         flat = np.ones(len(rows), dtype=bool)
         for k in range(len(rows)):
@@ -335,7 +337,7 @@ class Structure:
 
 
 def _scales(form: Vector, size: Vector) -> Vector:
-    """The root of each variable's own curvature, or failing that the size of its couplings."""
+    """Return √sizeᵢᵢ for each variable or, where that is 0, the size of its row of the form."""
     scales = np.sqrt(size.diagonal())
     others = np.where(scales > 0, scales, np.sqrt(np.abs(form).max(axis=0)) + 1e-100)
     return np.where(scales > 0, scales, (np.abs(form) / others).max(axis=1) + 1e-100)

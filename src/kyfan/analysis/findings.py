@@ -264,8 +264,8 @@ class Finding:
         Where the property holds it is valid. Where it is supported it is the worst value met, so
         the true modulus may be smaller, and the true L or c larger.
     bound, witness
-        What no valid constant can better, if that is known: a modulus is at most `bound`, and L
-        or c is at least `bound`. `witness` has the points that show it, unless a matrix does.
+        A limit on every valid constant, if one is known: a modulus is at most `bound`, and L or c
+        is at least `bound`. `witness` has the points that show it, unless a matrix does.
     """
 
     name: str

@@ -47,7 +47,7 @@ __all__ = ["Proof", "WorstCase", "prove", "worst_case"]
 RUN_ERROR = 1e-7
 #: The solution is computed to this residual, which is far below that.
 _SOLUTION_TOL = 1e-11
-#: The certificate only estimates the error of that solution, so this multiple is allowed.
+#: `solve` only estimates the error of that solution, so this multiple of it is allowed.
 _SAFETY = 10
 
 
@@ -252,7 +252,7 @@ def worst_case(
 
 
 def _outline(assumed: ProblemClass) -> Problem:
-    """A real problem with the structure of the class, for a method's `check`."""
+    """Return a real problem with the class's parts and operators, for a method's `check`."""
     count = len(assumed.parts)
     parts = [Affine(1) if assumed.is_operator(i) else Quadratic(1, 1) for i in range(count)]
     return Problem(Sum(*parts), start=[0, 0])

@@ -51,7 +51,7 @@ class Identity(NamedTuple):
     squares: list[Square]
 
     def spare(self, symbol: int) -> Fraction:
-        """The weight of the square of this symbol alone: what the proof does not use up."""
+        """Return the weight of ‖symbol‖² among the squares, which is the proof's margin in it."""
         return sum((s.weight for s in self.squares if list(s.terms) == [symbol]), Fraction(0))
 
     def rows(self, symbols: Symbols) -> list[tuple[str, str, str]]:
@@ -71,7 +71,7 @@ def verify(goal: Scalar, weighted: Sequence[tuple[Fraction, Fact]]) -> Identity 
     if any(len(key) == 1 for key in remainder):  # An unknown value of f is left over.
         return None
     squares = []
-    # Complete one square at a time. Later symbols go first, so x − x* and 1 take what is spare.
+    # Complete one square at a time. Later symbols go first, so the margin is left in x − x* and 1.
     for i in sorted({i for key in remainder for i in key}, reverse=True):
         row = {key[0]: c for key, c in remainder.items() if key[1] == i}
         if not row:

@@ -98,13 +98,13 @@ class Outcome(NamedTuple):
 
 
 class LemmaCall:
-    """What one call of a lemma on a real problem has drawn and assumed."""
+    """The points that one call of a lemma on a real problem has drawn, and its hypotheses."""
 
     def __init__(self, x: Vector, solution: Vector, seed: int) -> None:
         self.points = {"x": x, "solution": solution}
         self.random = np.random.default_rng(seed)
         self.hypothesis_excess = -math.inf
-        #: The size of the points, against which their differences are rounded.
+        #: The size of the points. A difference of two has a rounding error in proportion to it.
         self.radius = 0.0
 
 
@@ -263,7 +263,7 @@ def _meets(row: Sequence[Fraction], constants: Constants) -> bool:
 
 
 def examples(assumed: ProblemClass, steps: Sequence[float]) -> Iterator[Rotations]:
-    """Members of the class: first those on its edge with plain numbers, then random ones."""
+    """Yield members of the class: first some that attain its constants, then random ones."""
     random = np.random.default_rng(0)
     scale = 1 / max(steps, default=1.0)
     for trial in range(TRIALS):
@@ -304,7 +304,7 @@ def _draw(assumed: ProblemClass, scale: float, is_extreme: bool, random: Any) ->
 
 
 def _rotation(constants: Constants, scale: float, is_extreme: bool, random: Any) -> complex:
-    """An m that is likely to meet the assumptions, most often with no room to spare."""
+    """Draw an m that is likely to meet the assumptions, and most often with equality."""
     c = {name: [_rounded_down(v) for v in values] for name, values in constants.items()}
     strong = Property.STRONGLY_MONOTONE, Property.STRONGLY_PSEUDOMONOTONE
     moduli = [-_rounded_down(-constants[name][0]) for name in strong if name in c]

@@ -81,7 +81,7 @@ class Transcript:
         return self.note(point)
 
     def note(self, point: Any) -> Point:
-        """The one `Point` that stands for this point from now on."""
+        """Record a point, and return the first `Point` equal to it, so that `is` compares them."""
         point = self.symbols.point(point)
         point = self.points.setdefault(point.key, point)
         if len(self.points) > MOST_POINTS:

@@ -26,7 +26,7 @@ from kyfan.analysis.rationals import simplest
 _ZERO, _NEGATIVE = 1e-8, 1e-6
 #: Eigenvalues above this are not taken for a kernel.
 _SMALL = 1e-4
-#: A definite S need be no more so than this, which keeps the program bounded.
+#: The least eigenvalue of S is maximised only up to this, which keeps the program bounded.
 _AMPLE = 1e-2
 #: The relative errors within which to look for simple fractions, the coarsest first.
 _TOLERANCES = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-13)
@@ -39,7 +39,7 @@ _GUESSES = 12
 #: The guesses turn on the solver's last digits, which change with the order of the facts. So a
 #: lemma that seems true is tried in up to this many orders.
 _ORDERS = 8
-#: Among the products of more coefficients than this, one is near any number by chance.
+#: With more coefficients than this their products are not tried, since one would match by chance.
 _MOST_FACTORS = 40
 
 Row = dict[int, Fraction]
@@ -60,7 +60,7 @@ def find_certificate(goal: Scalar, facts: Sequence[Fact]) -> Identity | None:
         shift = attempt * len(facts) // _ORDERS
         program, seems_true = WeightProgram(goal, [*facts[shift:], *facts[:shift]]), False
         for face, margin in program.faces():
-            # With no margin no rounding is safe, but simple fractions may still be exact.
+            # If S is singular, rounding may make it indefinite. Simple fractions may be exact.
             floor = margin / 2 if margin > _ZERO else min(margin, 0) - _ZERO / 100
             for found in program.certificates(face, program.is_signed * 1.0, floor):
                 return found
@@ -201,7 +201,7 @@ class WeightProgram:
                 yield Face(kernel, free)
 
     def _known_numbers(self) -> Iterator[list[Fraction]]:
-        """What a kernel is made of: short fractions alone, coefficients such as λ, or λL too."""
+        """Yield ever more numbers to try in a kernel: none, coefficients such as λ, and λL too."""
         yield []
         known = {abs(c) for form in self.forms for c in form.values()}
         known |= {1 / c for c in known}

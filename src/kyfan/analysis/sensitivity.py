@@ -121,7 +121,7 @@ def sensitivity(
                     if note:
                         notes.append(note)
             finally:
-                problem_at(0, values[0])  # Any data that `build` sets are those of `result` again.
+                problem_at(0, values[0])  # If `build` sets shared data, restore those of `result`.
             derivatives[:, lost] = np.nan
     both, left, right = (
         derivatives if isinstance(parameter, Mapping) or np.ndim(parameter) else derivatives[..., 0]

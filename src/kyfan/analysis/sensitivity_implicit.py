@@ -30,7 +30,7 @@ class ActiveEquations:
     A state is x followed by one multiplier for each row, lower bound and upper bound. Each entry
     has one condition. `size` is the scale of each entry.
 
-    Make it while the user's data are those of the solution: it takes its Jacobian at once.
+    The Jacobian is taken at once, since a later call of `build` may change data that it reads.
     """
 
     def __init__(self, fitted: FittedPoint, size: Vector) -> None:

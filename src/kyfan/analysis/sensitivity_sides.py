@@ -24,11 +24,12 @@ STEP = 1e-4
 #: A step that moves the solution by less than this fraction is lengthened, by this factor, at most
 #: until it is this many times max(|parameter|, 1).
 VISIBLE, GROWTH, LONGEST = 1e-7, 100.0, 1e4
-#: Each step is this many times shorter than the last. No period divides two steps in this ratio.
+#: Each step is this many times shorter than the last. The ratio is irrational, so that a periodic
+#: function cannot look constant over both.
 RATIO = np.pi
 #: Solutions that are differenced are first sought to this fraction of `tol`.
 TIGHTER = 1e-4
-#: A number this small is taken for a rounded zero, which gives no scale.
+#: A number this small is taken for 0 plus rounding, and is not used as a scale.
 NEGLIGIBLE = 1e-12
 #: A derivative counts as zero if one step moves its entry by less than this fraction.
 UNMOVED = 1e-7
@@ -114,7 +115,7 @@ class Differentiator:
         """The implicit derivative, refined once, if the equations go on holding along it."""
         if not np.isfinite(derivative).all():
             return None
-        # The move must span the error of x, across which a singular Jacobian changes entirely.
+        # The move must exceed the error of x, or it could not reveal a singular Jacobian.
         size = self._size + np.abs(equations.step(equations.here)) / STEP
         # Along what singular equations leave free, the derivative is huge and means nothing.
         speed = largest(np.where(equations.undetermined, 0, derivative) / size)
@@ -177,7 +178,10 @@ class Differentiator:
         return h, moved
 
     def _floor(self, h: float) -> Vector:
-        """An entry that is small, but far above its own error, is judged at its own size."""
+        """Return the size below which each derivative counts as 0, for the step h.
+
+        It is relative to the entry's scale, or to the entry itself if that is far above its error.
+        """
         size, own = self._size, np.abs(self.state)
         if (equations := self.equations) is not None:
             error = np.abs(equations.step(equations.here))

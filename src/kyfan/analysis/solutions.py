@@ -74,7 +74,7 @@ class Solutions:
         return found
 
     def _candidates(self, found: list[Vector]) -> Iterator[Vector | None]:
-        """Simple points, the ends of runs, and of descents that avoid what is `found` so far."""
+        """Yield round points, the ends of short runs, and minimisers of the deflated residual."""
         domain = self._domain
         # No run reaches a solution that repels, but such solutions often lie at round numbers.
         yield from [*domain.landmarks, domain.center]
@@ -88,7 +88,7 @@ class Solutions:
             yield domain.attempt(self._descend, found)
 
     def _descend(self, found: list[Vector]) -> Vector:
-        """Minimise the residual over the squared distances to what is found, which deflates it.
+        """Minimise the deflated residual r(x) · Π (1 + 1/‖x − u‖²), over the solutions u `found`.
 
         That reaches a solution which repels every run, or at which the Jacobian vanishes.
         """

@@ -115,9 +115,9 @@ class Setup:
     def perturbed(self, result: Result, count: int) -> Iterator["Setup"]:
         """So many setups that differ from this one, which gave `result`, by `PERTURBATION`.
 
-        Each change is relative, so a zero stays zero.
-        From the origin the step is changed. If the method shows none, the start moves by a share
-        of the last point, so a coordinate that stays zero throughout still does.
+        Each coordinate of the start changes in proportion to itself, so a zero stays zero. If the
+        start is the origin, the step changes instead. If the method has no step either, the start
+        moves in proportion to the last point.
         """
         generator, start = np.random.default_rng(0), result.x0
         size = start if start.any() else np.clip(result.x, -1, 1)
@@ -227,7 +227,7 @@ class Trial:
 
     @property
     def _completed(self) -> bool:
-        """Iterates that stand still are where any further number of iterations leaves them."""
+        """Whether the run made its fixed number of iterations, or stalled, which ends alike."""
         count, result = self.setup.iterations, self.result
         made = result.ending is Status.MAX_ITER and result.nit == count
         return made or (count is not None and result.ending is Status.STALLED)

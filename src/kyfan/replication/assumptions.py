@@ -38,7 +38,7 @@ Premise = str | tuple[str, Any]
 
 
 def premises(properties: Iterable[str | Mapping[str, Any]]) -> Iterator[Premise]:
-    """Each property that is stated by its name, or in a dict with its constant."""
+    """Yield the arguments of `Manuscript.assume` one property at a time."""
     for given in properties:
         if isinstance(given, Mapping):
             yield from ((n if value is True else (n, value)) for n, value in given.items())
@@ -212,7 +212,7 @@ def _too_good(diagnosis: Diagnosis, name: str) -> str:
 
 
 def _test(problem: Problem, name: str, seed: int) -> Finding:
-    """Return one finding of `diagnose`. Its slow search for solutions runs only if needed."""
+    """Return one finding of `diagnose`, without its slow search for solutions where possible."""
     if name in (Property.MINTY_SOLUTION, Property.UNIQUE_SOLUTION, *ON_REQUEST):
         return diagnose(problem, seed=seed, samples=_SAMPLES)[name]
     with quietly():

@@ -51,7 +51,7 @@ def condition_claim(location: str, condition: Condition, problem: Problem | None
 
 
 def _constants(location: str, problem: Problem | None) -> Constants:
-    """The problem is diagnosed only if a bound asks for one of its constants."""
+    """Return a look-up of the problem's constants, which diagnoses it on first use."""
 
     @cache
     def diagnosis() -> Diagnosis:

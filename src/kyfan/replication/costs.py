@@ -23,7 +23,7 @@ from kyfan.replication.rows import TableRow
 from kyfan.replication.script import named_step
 from kyfan.replication.variants import VariantCause, of_cause
 
-#: Iterations whose costs are this factor apart are not alike. Two evaluations against one is usual.
+#: Costs per iteration are remarked on from this ratio. Two evaluations against one is usual.
 UNLIKE = 3
 #: An error counts as lower than another only below this fraction of it.
 LOWER = 0.5
@@ -211,7 +211,16 @@ class WithinBudget(Method):
 class Tuning(NamedTuple):
     """A baseline's accuracy within a budget, as stated and at its best, beside the paper's method.
 
-    `rival` is the proposed method that sets the budget, or "" if the baseline's own run does.
+    Attributes
+    ----------
+    budget, measure
+        The evaluations of f that each run may make, and "error" or "residual".
+    stated, best, choice, tried
+        The measure with the paper's parameters, and with the best `choice` of those `tried`.
+    rival, by_rival
+        The proposed method that does best, and its measure. Without one they are "" and ∞.
+    floor
+        A measure below this may be rounding alone.
     """
 
     contest: Contest
@@ -277,7 +286,7 @@ def _tunings(
 
 
 def _tuning(baseline: Baseline, contest: Contest, proposed: Collection[str]) -> Tuning:
-    """The budget is the least that a proposed method spent, and the best of them is the rival."""
+    """Run each choice for as many evaluations as the cheapest proposed method took."""
     entry = contest.entries[baseline.label]
     own = {name: one for name, one in contest.entries.items() if name in proposed}
     own.pop(baseline.label, None)
@@ -309,7 +318,10 @@ def _tuning(baseline: Baseline, contest: Contest, proposed: Collection[str]) -> 
 
 
 def _reached(entry: Contender, budget: int, measure: str, values: Mapping[str, Any]) -> float:
-    """The median error or residual within a budget. No stop rule applies, as tiny steps meet it."""
+    """Return the median error or residual within a budget.
+
+    The paper's stop rule is dropped, since a choice with tiny steps would meet it at once.
+    """
     found = []
     for setup in entry.setups:
         method = WithinBudget(_with_parameters(resolve(setup.method), values), budget)

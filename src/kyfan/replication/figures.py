@@ -24,7 +24,7 @@ from kyfan.replication.results import Results
 from kyfan.replication.rows import on_the_finer_grid
 from kyfan.stops import State
 
-#: A curve has iteration k if 1 + k // DENSE divides k. So it has every one up to DENSE.
+#: A curve has each of the first so many iterations, every second of the next so many, and so on.
 DENSE = 200
 #: The methods are timed in turn so many times. Noise only adds, so the least time is taken.
 TIMINGS = 3
@@ -84,7 +84,7 @@ def curves_of(
 
 def _curve(setup: Setup, measure: Measure) -> MeasuredRun:
     points: dict[int, float] = {}
-    start: list[Vector] = []
+    start: Vector | None = None
     traced: list[State] = []
 
     def take(result: Result) -> None:
@@ -101,14 +101,16 @@ def _curve(setup: Setup, measure: Measure) -> MeasuredRun:
         points[result.nit] = np.asarray(value, float).item()
 
     def follow(state: State) -> None:
-        start[:] = start or [state.previous]
+        nonlocal start
+        if start is None:
+            start = state.previous
         if state.k % (1 + state.k // DENSE):
             return
         if setup.options.get("trace"):  # The measure may read the history, which comes at the end.
             traced.append(state._replace(info=dict(state.info)))
         else:
             moment = Moment(state, setup.problem)
-            vars(moment)["x0"] = start[0]
+            vars(moment)["x0"] = start
             take(moment)
 
     trial = with_callback(setup, follow).run()
@@ -282,7 +284,8 @@ def figure_of(
     rising = better == "higher"
     if rising and isinstance(measure, str):
         raise InputError(f'better="higher" is for a measure of your own, and not for the {name}.')
-    found = [curves_of(each, function, against) for each in instances[: None if ours else 1]]
+    # Without a claim to test, only the instance that is drawn is run.
+    found = [curves_of(each, function, against) for each in (instances if ours else [setups])]
     finer = {label: setup for label in setups if ours and (setup := refined(setups[label]))}
     if finer:
         with on_the_finer_grid():

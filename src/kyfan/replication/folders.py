@@ -135,7 +135,7 @@ def print_notes(workflow: Path, folder: Path) -> None:
 
 
 def _set_aside(folder: Path) -> None:
-    """Move the code into the first subfolder that has room, which an interrupted move left too."""
+    """Move the code into the first subfolder that lacks it, so an interrupted move resumes."""
     parts = [part for part in CODE if os.path.lexists(folder / part)]
     for number in itertools.count(1):
         subfolder = folder / f"{SET_ASIDE}-{number}"

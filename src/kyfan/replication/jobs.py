@@ -71,10 +71,10 @@ def notebook_sources(notebook: Path, papers: Path) -> list[Path]:
 
 
 def checksum_file(sources: Iterable[Path], folder: Path, root: Path) -> Path:
-    """Return a file with a checksum of `sources` and the libraries, as old as their last change.
+    """Return a file with a checksum of `sources` and of the libraries' versions.
 
-    It is the one in `folder` if that is up to date, and else a new one under `root`. One such input
-    stands for hundreds of source files, which Snakemake would list in every message.
+    The file in `folder` is kept, with its date, while it is right. Otherwise a new one is written
+    under `root`. It stands for hundreds of inputs, which Snakemake would list in every message.
     """
     # Each has a folder to itself, since Snakemake lists a folder once and misses later files.
     path = folder / "sha256"

@@ -214,7 +214,7 @@ def _headings(line: Words, labels: Labels, kinds: Sequence[str]) -> tuple[str, s
 def _header(
     sheet: Sheet, above: list[Words], first: Words, splits: list[SplitLine], labels: Labels
 ) -> HeaderRows:
-    """Return the headings of each kind, for the one split of the first row that they fit."""
+    """Read the header above the `first` row. Only one of that row's `splits` may fit it."""
     if above and splits[0].names.keys() == _title(above[-1], labels).keys():
         _refuse_a_row(sheet, above[-1], labels, set(splits[0].names))
     fitting: dict[int, HeaderRows] = {}
@@ -286,7 +286,7 @@ def _header_fault(
 def _unknown_words(
     above: list[Words], labels: Labels, kinds: Sequence[str]
 ) -> tuple[int, str] | None:
-    """Find words that no run explains, on the lowest header line that has a label too."""
+    """Return the line and a message for the lowest words in a header that are no known label."""
     for line in reversed(above[-3:] if kinds else []):
         found = {kind: _gaps(line.words, labels, kind) for kind in kinds}
         kind = min(found, key=lambda kind: len("".join(found[kind])))

@@ -109,9 +109,8 @@ def _place(group: Sequence[Judgement]) -> str:
         "case": {one.cell.case for one in group},
         "column": {one.published.heading or one.cell.column for one in group},
     }
-    same = [
-        f'{kind} "{min(names)}"' for kind, names in parts.items() if names == {min(names)} != {""}
-    ]
+    common = {kind: names.pop() for kind, names in parts.items() if len(names) == 1}
+    same = [f'{kind} "{name}"' for kind, name in common.items() if name]
     return f" in {', '.join(same)}" if same else ""
 
 

@@ -105,7 +105,10 @@ def _filled_lines(grid: Grid, rows: Rows) -> Iterator[Line]:
 
 
 def _fit(sheet: Sheet, tables: list[Labels]) -> tuple[int, int]:
-    """Count the lines that are split into labels and values, and those that end in two values."""
+    """Score one way to split a file into cells.
+
+    Return how many lines begin with a known label and have values, and how many end in two values.
+    """
     known = plain = 0
     for line in sheet.lines:
         cells = list(filter(None, line.cells))
@@ -120,8 +123,8 @@ def _parts(sheet: Sheet, number: str) -> Iterator[tuple[str, Sheet]]:
     """Split a sheet at its captions, and yield each part that has numbers, with its table."""
     parts = [(number, replace(sheet, lines=[]))]
     for line in sheet.lines:
-        whole = line.text in line.cells or table_number(line.text)
-        if whole and not any(map(is_value, line.cells)) and _CAPTION.match(line.text):
+        may_be_caption = line.text in line.cells or table_number(line.text)
+        if may_be_caption and not any(map(is_value, line.cells)) and _CAPTION.match(line.text):
             parts.append((table_number(line.text) or number, replace(sheet, lines=[])))
         else:
             parts[-1][1].lines.append(line)
@@ -133,7 +136,7 @@ def _parts(sheet: Sheet, number: str) -> Iterator[tuple[str, Sheet]]:
 
 
 def _read(sheet: Sheet, tables: list[Labels], cells: Collection[Key]) -> Unpivoted:
-    """Read a table as the only one of the manuscript's that its labels fit."""
+    """Read a sheet as each of the manuscript's tables in turn. Exactly one must fit its labels."""
     read, errors = {}, {}
     for labels in tables:
         try:
@@ -394,7 +397,7 @@ def _names(kinds: Sequence[str], texts: Sequence[str], labels: Labels) -> dict[s
 def _unknown_label(
     tiers: list[Tier], options: Sequence[Sequence[str]], labels: Labels
 ) -> tuple[int, str]:
-    """Return the line of the first label that its tier's other labels do not explain, and why."""
+    """Return the line of a label that is not of the kind of most in its tier, and a message."""
     for tier, kinds in reversed(list(zip(tiers, options, strict=True))):
         texts = set(tier.texts) - {""}
         known = {kind: sum(labels.find(kind, t) is not None for t in texts) for kind in KINDS}

@@ -142,7 +142,7 @@ def compare(reviews: Sequence[Review], names: Sequence[str], old: Path, new: Pat
 
 
 def _edits(old: Path, new: Path) -> list[str]:
-    """List each published value that is another under `new`, whatever its verdict.
+    """List each published value that differs between the two folders, whatever its verdict.
 
     Rounding never moves one, so even another last digit is an edit.
     """

@@ -66,10 +66,7 @@ def overview(papers: Sequence[Paper], tables: Tables) -> str:
 
 
 def warnings(review: Review) -> list[list[str]]:
-    """Return three groups of lines: flagged runs, fits of shared inputs, and weak tables.
-
-    A table is weak if a decoy agrees with as many of its values as the paper's own runs do.
-    """
+    """Return three groups of lines: flagged runs, fits of shared inputs, and decoys that fit."""
     flags = [f"Warning: {flag.text}" for flag in review.flags]
     if len(flags) > 10:
         flags[10:] = [f"The report has {len(flags) - 10} more such runs."]

@@ -203,7 +203,7 @@ def _values(variants: Sequence[Variant], column: str) -> list[float]:
 
 
 def _without_failures(values: list[float], ours: float) -> list[float]:
-    """Drop the failed runs from a real-valued column. In a count they stay, as infinity."""
+    """Drop the failed runs if our value is a finite real. Among counts they stay, as infinity."""
     is_real = isinstance(ours, float) and ours < math.inf
     return [value for value in values if value < math.inf] if is_real else values
 
