@@ -129,3 +129,10 @@ def test_of_choices_that_fit_equally_the_one_that_accuses_least_is_judged():
     cell = Cell("1", "A", "iterations", 5, shared="η", choices={"0.1": [5], "0.9": [2, 900]})
     (found,) = judge_jointly([Judgement(Published(*cell.key, "40"), cell)])
     assert found.verdict == "inconclusive"
+
+
+def test_a_count_that_is_printed_rounded_has_printed_digits():
+    cell = Cell("1", "A", "evaluations", 12_345)
+    texts = "1.23e4", "1.25e4", "1.2346e4", "12300", "1e4"
+    verdicts = [Judgement(Published(*cell.key, text), cell).verdict for text in texts]
+    assert verdicts == ["reproduced", *["differs"] * 4]

@@ -6,7 +6,8 @@ Only a published value's sign and number of digits enter its interval, and the
 verdict is reached on `low` and `high` as they are written. A distance also allows for the rounding
 of the point that it is measured from. If no run is negative, nor the published value, the interval
 ends at 0. A swept run that does not converge makes a count's interval unbounded. A published dash
-is never inconclusive, nor is a zero that all our runs give.
+is never inconclusive, nor is a zero that all our runs give. A count that is printed to fewer digits
+than it has, as in 1.23e4, is allowed one unit in the last of them.
 
 In perturbed runs a zero in the start stays zero, and from the origin the step is perturbed
 instead. No more than ten significant digits need be stable. One more run would leave the range of

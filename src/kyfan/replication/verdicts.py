@@ -73,7 +73,11 @@ class Judgement:
 
     @property
     def unit(self) -> Decimal:
-        return Decimal(0) if self.is_count else last_digit(self.published.value)
+        """One unit in the last printed digit. A count is exact, unless printed as in 1.23e4."""
+        value = self.published.value
+        # A single digit, as in 1e4, is a round number and no rounded one.
+        is_rounded = last_digit(value) > 1 and len(value.as_tuple().digits) > 1
+        return last_digit(value) if is_rounded or not self.is_count else Decimal(0)
 
     @property
     def low(self) -> Decimal:
