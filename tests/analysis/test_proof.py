@@ -258,3 +258,13 @@ def test_rounding_along_a_run_refutes_no_identity():
     far = kf.Problem(kf.Affine(1, [-1e6, 3e6]))
     run = kf.solve(far, [0, 0], method=M.ProximalGradient(0.3), trace=True)
     assert kf.prove(identity, along=run).verdict == "supported"
+
+
+def test_a_proof_takes_the_spellings_that_a_diagnosis_takes():
+    def minty(problem, x, solution):
+        return problem.value(x, solution), 0
+
+    diagnosis = kf.diagnose(kf.Problem(kf.Affine(1, [0])))
+    assert diagnosis["Pseudo-monotone"] and diagnosis["Lipschitz", 1]
+    assert kf.prove(minty, {"Pseudo-monotone": True, "Lipschitz": 1}).verdict == "holds"
+    assert kf.prove(minty, {"Lipschitz": 1}).verdict == "fails"
