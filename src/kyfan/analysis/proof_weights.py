@@ -45,8 +45,8 @@ _MOST_FACTORS = 40
 Row = dict[int, Fraction]
 
 
-class Face(NamedTuple):
-    """Vectors K with S(w)K = 0, and the coordinates on which S may still be definite."""
+class ConeFace(NamedTuple):
+    """A face of the cone S ⪰ 0: vectors K with SK = 0, and the coordinates that stay free."""
 
     kernel: list[Row]
     free: list[int]
@@ -125,10 +125,10 @@ class WeightProgram:
         where = first[~is_product] - n, form[~is_product]
         self._values = sp.csr_array((entries[~is_product], where), shape=(len(values), m))
 
-    def faces(self) -> Iterator[tuple[Face, float]]:
+    def faces(self) -> Iterator[tuple[ConeFace, float]]:
         """Each face that may hold a certificate, with the greatest least eigenvalue of S there."""
-        guesses: list[Iterator[Face]] = [iter([Face([], list(range(len(self.symbols))))])]
-        tried: list[Face] = []
+        guesses: list[Iterator[ConeFace]] = [iter([ConeFace([], list(range(len(self.symbols))))])]
+        tried: list[ConeFace] = []
         singular = []
         while guesses and len(tried) < _GUESSES:  # Depth first.
             face = next(guesses[-1], None)
@@ -147,7 +147,7 @@ class WeightProgram:
         yield from singular[:2]
 
     def certificates(
-        self, face: Face, cost: Vector, floor: float, *, keep_cost: bool = False
+        self, face: ConeFace, cost: Vector, floor: float, *, keep_cost: bool = False
     ) -> Iterator[Identity]:
         """Each rounding that `verify` accepts of the cheapest weights with S ⪰ floor · I."""
         program = self._on(face)
@@ -171,13 +171,13 @@ class WeightProgram:
                 if found is not None:
                     yield found
 
-    def _on(self, face: Face) -> Semidefinite:
+    def _on(self, face: ConeFace) -> Semidefinite:
         kernel = np.zeros((len(face.kernel), len(self.symbols)))
         for vector, terms in zip(kernel, face.kernel, strict=True):
             vector[list(terms)] = [float(c) for c in terms.values()]
         return Semidefinite(self._matrices, self._values, self.is_signed, kernel, face.free)
 
-    def _smaller_faces(self, face: Face, weights: Vector) -> Iterator[Face]:
+    def _smaller_faces(self, face: ConeFace, weights: Vector) -> Iterator[ConeFace]:
         """Guesses at the kernel of S. The solver gives it to only a few digits."""
         values, vectors = np.linalg.eigh(self._on(face).remainder(weights))
         count = np.count_nonzero(values < _SMALL)
@@ -198,7 +198,7 @@ class WeightProgram:
                         unit = Fraction(10) ** (power - self._symbol_powers[i])
                         vector[i] = _recognise(x, tolerance, known, unit)
                     kernel.append({i: c for i, c in vector.items() if c})
-                yield Face(kernel, free)
+                yield ConeFace(kernel, free)
 
     def _known_numbers(self) -> Iterator[list[Fraction]]:
         """Yield ever more numbers to try in a kernel: none, coefficients such as λ, and λL too."""
@@ -209,7 +209,7 @@ class WeightProgram:
         if len(known) <= _MOST_FACTORS:
             yield sorted({a * b for a in known for b in known})
 
-    def _equations(self, used: Sequence[int], face: Face) -> list[Row]:
+    def _equations(self, used: Sequence[int], face: ConeFace) -> list[Row]:
         """Aw = b and S(w)K = 0 in exact numbers and true units. The key −1 holds the right side."""
         entries: dict[int, list[tuple[int, Fraction]]] = {symbol: [] for symbol in self.symbols}
         for number, vector in enumerate(face.kernel):

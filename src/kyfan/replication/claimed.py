@@ -17,7 +17,7 @@ from kyfan._tables.grid import read_grid
 from kyfan._tables.numbers import Numbers
 from kyfan._tables.text import quoted
 from kyfan.errors import InputError
-from kyfan.replication.listed import Listing
+from kyfan.replication.listed import ListedTable
 from kyfan.replication.paper import DASH, Published
 from kyfan.replication.printed import table_number, unpivot
 from kyfan.replication.printed_labels import (
@@ -143,7 +143,7 @@ def _tables(
     grids = read_grid(path, sheet=sheet)
     listing = None
     try:
-        listing = Listing(grids, cells, headings)
+        listing = ListedTable(grids, cells, headings)
         return [listing.read(number)]
     except InputError as error:
         as_listing = error

@@ -33,7 +33,7 @@ _WITH_CASES = {"row": ["run", "method", "algorithm"], "case": []}
 _SCALE = re.compile(r"[(\[].*(?:10|\de[-+]?\d|%).*[)\]]")
 
 
-class Listing:
+class ListedTable:
     """The table of a file that has a column of the runs' labels. Without one it raises an error.
 
     Parameters
