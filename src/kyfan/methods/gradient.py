@@ -94,9 +94,9 @@ class Splitting(ProximalGradient):
     takes f₁ + f₂ as one part, as does stating the problem with `Sum(f1 + f2, f3)`.
 
     Converges for a strongly pseudomonotone f whose parts are convex in y, with f₁ of Lipschitz
-    type, f₂ τ-Hölder in x or in y, and each later part τ-Hölder in x, when Σ stepₖ = ∞ and
-    Σ stepₖ^(2/(2−τ)) < ∞. That is their Theorem 3.2, mended: it lets f₃ be Hölder in y alone, and
-    a part that jumps in x can then hold the iterates away from the solution for ever.
+    type and the later parts Hölder in x or in y, when stepₖ → 0 and Σ stepₖ = ∞. From f₃ on, each
+    part must also be uniformly continuous in x. That is their Theorem 3.2, mended: it lets f₃ jump
+    in x, which can hold the iterates away from the solution for ever.
     """
 
     groups: Sequence[Sequence[int]] | None = None
@@ -122,9 +122,8 @@ class Splitting(ProximalGradient):
     def theorems(self, problem: Problem) -> tuple[Theorem, ...]:
         if len(self.groups or problem.f.parts) == 1:
             return super().theorems(problem)
-        # τ ≤ 1, so the theorem's sum is finite only if that of the squares is.
-        holder = "the later parts are τ-Hölder, with Σ step^(2/(2 − τ)) < ∞"
-        return (square_summable(self.step).also(granted=holder),)
+        theorem = Theorem((diminishing("step", self.step),), is_steady=False)
+        return (theorem.also(granted="the later parts are Hölder, and continuous in x from f₃ on"),)
 
     def _loop(self, problem: Problem, x: Vector) -> Steered:
         proxes = [part.prox() for part in problem.split(self.groups)]
