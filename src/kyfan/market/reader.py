@@ -72,11 +72,13 @@ def read_market(
 
     Returns
     -------
-    The market. Its `notes` say what was left out or assumed.
+    Cournot
+        The market. Its `notes` say what was left out or assumed.
 
     Raises
     ------
-    InputError, with the line, the column and the cause, if the file is wrong or ambiguous.
+    InputError
+        If the file is wrong or ambiguous, with the line, the column and the cause.
 
     Notes
     -----
