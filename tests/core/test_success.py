@@ -437,3 +437,22 @@ def test_a_tie_that_the_rounding_of_the_data_breaks_is_no_slope(seed):
     problem = kf.Problem(kf.Affine(1e3 * B.T @ B, -1e3 * B.T @ (B @ x)), kf.Box(0 * x, None))
     found = kf.certify(problem, x)
     assert found.success and found.distance > 1e-8
+
+
+def budget_by_penalty(money):
+    """Cobb–Douglas utility, which is greatest at (1e5, 3e5). `math.log` cannot be traced."""
+
+    def cost(c):
+        return money * (1e6 * (c.sum() - 4e5) ** 2 - math.log(c[0]) - 3 * math.log(c[1]))
+
+    return kf.Game([cost], kf.Box([1, 1], None))
+
+
+def test_the_values_show_a_slope_that_differences_lose_in_a_penalty():
+    found = kf.certify(budget_by_penalty(1e-9), [2e5, 2e5])
+    assert not found.success and found.gain == pytest.approx(1e-9 * math.log(27 / 16), rel=0.01)
+
+
+@pytest.mark.parametrize("x", [[2e5, 2e5], [0.95e5, 3.05e5]])
+def test_differences_that_are_coarser_than_tol_certify_no_point_of_a_valley(x):
+    assert not kf.certify(budget_by_penalty(1.0), x).success

@@ -73,9 +73,11 @@ def test_a_map_that_is_no_contraction_has_its_fixed_point_found(seed):
     np.testing.assert_allclose(np.sin(W @ x + b), x, atol=1e-8)
 
 
-def test_a_map_that_leaves_its_set_shows_by_how_much():
+def test_a_map_that_leaves_its_set_has_no_fixed_point_there():
     result = kf.solve(kf.FixedPoint(lambda x: x + 3, kf.Box(0, 1)), [0])
     assert result.x[0] == 1 and result.details.distance == 3
+    assert not result.success and "3 outside the set" in result.message
+    assert kf.solve(kf.FixedPoint(lambda x: 3 * x - 2, kf.Box(0, 1)), [0.9]).success
 
 
 @pytest.mark.parametrize(

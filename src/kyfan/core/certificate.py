@@ -23,7 +23,7 @@ from kyfan._numerics.inputs import as_number
 from kyfan._numerics.region import Goal
 from kyfan.core.advice import AT_EDGE, FLAT_IMAGE, NOISY, STEEP, better_response, too_far
 from kyfan.core.deviation import Search
-from kyfan.core.distance import Slopes, distance, from_gentle_side
+from kyfan.core.distance import Slopes, distance, from_gentle_side, is_isolated
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
@@ -259,6 +259,8 @@ class Certifier:
             found = self._by_search(found, responses, searches)
         if not found.success:
             mistake = mistake or wrong_gradient(run, searches)
+        elif responses.slopes is not None:
+            mistake = mistake or run.statement.broken_premise(x, responses.slopes.field)
         if mistake:
             found = replace(found, error=np.inf, advice=mistake, _cause=Cause.STATEMENT)
         if hint := profits_for_costs(run, searches):
@@ -276,19 +278,23 @@ class Certifier:
         A better response refutes a stationary point. Where the gradient fails at a corner, which it
         does not describe, the values decide.
         """
-        if found.success and responses.slopes is not None:
+        to_descend = [one for one in searches if not one.is_plain]
+        if found.success and (slopes := responses.slopes) is not None:
             # A loose `tol` explains no gain at an x that is far more accurate than was asked.
-            error = DISTANCE * found.to_solution / responses.slopes.unit.min()
+            error = DISTANCE * found.to_solution / slopes.unit.min()
             for search in searches:
                 search.narrow(max(error, ACCURACY))
+            # Along a valley, the error of finite differences can hide a slope that values show.
+            is_differenced = not (self.run.oracle.is_exact() or all(s.is_line for s in searches))
+            if is_differenced and not is_isolated(slopes, self.accuracy):
+                to_descend = searches
         # Differences across a jump give a large error, which is then not the real cause.
         is_near_jump = found._cause is Cause.PRECISION and any(one.bends_down for one in searches)
         is_stationary = found._cause in (None, Cause.DISTANCE, Cause.DESCENT) or is_near_jump
         corners = [] if found.success else [one for one in searches if one.needs_values]
         if is_stationary or (corners and not any(one.refutation for one in searches)):
-            for search in searches:
-                if not search.is_plain:
-                    search.descend()
+            for search in to_descend:
+                search.descend()
         refuted = [one for one in searches if one.refutation]
         if refuted and is_stationary:
             return _refuted(found, max(refuted, key=lambda one: one.best.gain))
@@ -321,7 +327,7 @@ class Certifier:
         try:
             away = distance(slopes, self.accuracy, errors, verify=is_rounding)
             further = from_gentle_side(slopes, errors)
-            if further is None and residual.length > self.tol:
+            if further is None and is_rounding:
                 further = RobustDescent(slopes, self.tol, errors).end()
         except FAILURES as error:
             advice = f"The distance to a solution could not be estimated. {error}"

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
+from kyfan.core.distance import Slopes
 from kyfan.core.local_search import (
     golden_section,
     nonsmooth_descent,
@@ -62,7 +63,7 @@ class Search:
     """Samples a mover's cost, and keeps the best response so far.
 
     x is itself only within an error of a solution, and that error allows a small gain. `explained`
-    is the relative error in x, and `sizes` are those of the terms of the gradient.
+    is the relative error in x, and `slopes` say how far it can move the gradient.
 
     Attributes
     ----------
@@ -77,10 +78,11 @@ class Search:
     """
 
     def __init__(
-        self, mover: Mover, sizes: Vector, explained: float, watched: np.ndarray | None = None
+        self, mover: Mover, slopes: Slopes | None, explained: float, watched: np.ndarray
     ) -> None:
-        self.mover, self._sizes, self._explained = mover, sizes[mover.block], explained
-        self._watched = np.empty(0, int) if watched is None else watched
+        self.mover, self._slopes, self._explained, self._watched = mover, slopes, explained, watched
+        #: The size of the terms of the gradient.
+        self._sizes = slopes.size[mover.block] if slopes else np.zeros(mover.own.size)
         self._slope, count = np.nan_to_num(mover.slope), mover.noise.size
         self._gradient_error = EXACT if mover.run.oracle.is_exact() else DIFFERENCED
         self.is_line = mover.is_separable or mover.own.size == 1
@@ -193,6 +195,14 @@ class Search:
             changes = np.where(is_near & np.isfinite(ray.costs), np.abs(ray.costs), 0.0)
             rise = np.maximum(rise, changes.max(axis=0))
         return rise
+
+    @cached_property
+    def _sensitivity(self) -> Vector:
+        """How the gradient of f(x, ·) moves with x. A player's moves only with the rivals."""
+        mover = self.mover
+        if self._slopes is None or mover.player is None:
+            return self._sizes
+        return self._slopes.size_without(mover.block)[mover.block]
 
     @property
     def _horizon(self) -> float:
@@ -360,11 +370,12 @@ class Search:
         self._best, self._least = np.where(is_lower, y, self._best), np.minimum(values, self._least)
         # The error of x explains a gain along the tangent, as far as the gradient may be wrong.
         tangent = mover.total(-self._slope * move).clip(0)
-        limit = mover.total(np.abs(self._slope) * mover.scale + self._sizes * np.abs(move))
+        shifts = self._sensitivity * np.abs(move)
+        limit = mover.total(np.abs(self._slope) * mover.scale + shifts)
         # The error of a large variable explains no gain from moving a small one.
         errors = self._explained * np.maximum(mover.scale, np.minimum(mover.typical, 1.0))
         by_x = np.abs(self._slope) * np.minimum(np.abs(move), errors)
-        by_gradient = self._explained * self._sizes * np.abs(move)
+        by_gradient = self._explained * shifts
         allowed = self._gradient_error * limit + np.minimum(
             tangent, mover.total(by_x + by_gradient)
         )

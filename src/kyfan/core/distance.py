@@ -27,7 +27,7 @@ from kyfan._numerics.region import Goal, HalfSpaces, Minimizer, Region
 from kyfan.core.prox import Prox
 from kyfan.core.residual import Linearised, prox_over
 from kyfan.core.run import Run
-from kyfan.errors import NonFiniteError, TimeLimitError
+from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError, TimeLimitError
 
 #: The lengths of the secants, relative to each variable. Only the short one feels a kink at x.
 SHORT, LONG = 1e-6, 1e-2
@@ -37,6 +37,8 @@ BEYOND = 100 * SHORT
 LOPSIDED = 1e3
 #: The relative rounding error of F that is assumed until more is measured.
 ROUNDING = 32 * EPS
+#: `is_isolated` tries a residual of this many times the rounding error.
+PROBE = 1e3
 #: The most secants in one step. Each takes one value of R.
 SECANTS = 60
 #: Below this size a number has begun to underflow.
@@ -77,6 +79,12 @@ class Slopes:
             self._short, self._is_refined = self._short + self._secants(SHORT, mixed=True), True
             self.size = np.abs(self.field) + self._steepest(self._short) / SHORT
 
+    def size_without(self, block: slice) -> Vector:
+        """`size` if the variables of the block stay at x, so that only the others move F."""
+        secants = self._secants(SHORT, mixed=False, held=block)
+        secants += self._secants(SHORT, mixed=True, held=block)
+        return np.minimum(np.abs(self.field) + self._steepest(secants) / SHORT, self.size)
+
     def discount_jumps(self) -> bool:
         """Whether F jumps at x. Where it does, `size` is taken from long secants from now on."""
         self.refine()
@@ -113,9 +121,12 @@ class Slopes:
         except Exception:
             return None
 
-    def _secants(self, length: float, *, mixed: bool) -> list[tuple[Vector, Vector]]:
+    def _secants(
+        self, length: float, *, mixed: bool, held: slice = slice(0)
+    ) -> list[tuple[Vector, Vector]]:
         """Pairs of a move and the change in F. Unless it is `mixed`, the terms of a sum add up."""
         move = _random_move(self.x.size, mixed) * np.copysign(self.unit, self.x)
+        move[held] = 0.0
         found = []
         for direction in move, -move:
             y = self.run.region.clip(self.x + length * direction)
@@ -175,11 +186,14 @@ def is_isolated(slopes: Slopes, accuracy: float) -> bool:
     If so, the Jacobian is regular on the binding face, and rounding hides no distance.
     """
     step = ScaledStep(slopes, through_kinks=False)
-    noise = step.at_x(np.zeros(slopes.x.size), verify=False)[1]
-    shift = 100 * noise * _random_move(slopes.x.size, mixed=True)
-    newton = _newton_step(step) or _secant_step(step)
-    move, unresolved = newton(step(shift) - shift, noise, accuracy)
-    return largest(move) + unresolved <= accuracy
+    try:
+        noise = step.at_x(np.zeros(slopes.x.size), verify=False)[1]
+        shift = PROBE * noise * _random_move(slopes.x.size, mixed=True)
+        newton = _newton_step(step) or _secant_step(step)
+        move, unresolved = newton(step(shift) - shift, noise, accuracy)
+    except (NonFiniteError, SubproblemError, EmptySetError):
+        return False
+    return unresolved <= accuracy and largest(move) <= PROBE * accuracy
 
 
 def from_gentle_side(slopes: Slopes, errors: Vector) -> Vector | None:

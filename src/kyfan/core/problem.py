@@ -171,6 +171,10 @@ class Problem:
         """For a problem that asks more of x than f and C say, all that it asks, by name."""
         return {}
 
+    def broken_premise(self, x: Vector, gradient: Vector) -> str:
+        """Why a solution x of f and C is none of the problem that they stand for, if it is none."""
+        return ""
+
     def default_method(self) -> "OwnMethod | None":
         """The `Method` that "auto" stands for, if this kind of problem needs one of its own."""
         return None

@@ -133,9 +133,8 @@ class Responses:
 
     def _search(self, index: int | None, within_bounds: bool = False) -> Search:
         mover = self._mover(index, within_bounds)
-        sizes = self.slopes.size if self.slopes else np.zeros(self.x.size)
         watched = np.flatnonzero(self._unproved_rows[mover.rows])
-        return Search(mover, sizes, self._explained, watched)
+        return Search(mover, self.slopes, self._explained, watched)
 
     def _is_proved(self, index: int | None) -> bool:
         """Whether the mover's problem is convex, with a true subgradient at x."""

@@ -7,7 +7,8 @@ beside a steep penalty, the terms are huge and a real slope is far smaller than 
 Such a slope is told from rounding by its sign. A *robust descent* is a move d within C that has
 F(z) · d < 0 at every z that differs from x in its last digits, so that no such z is a solution. It
 is sought by cutting planes: where a sample z breaks the inequality, (F(z) − F(x)) · d = 0 becomes a
-constraint on the next d. If the cuts run out, x passes only where solutions are isolated.
+constraint on the next d. If the cuts run out, or finite differences are too coarse to show a slope
+of `tol`, x passes only where solutions are isolated.
 """
 
 from contextlib import suppress
@@ -54,6 +55,7 @@ class RobustDescent:
 
     def __init__(self, slopes: Slopes, tol: float, errors: Vector) -> None:
         self._slopes, self._least_slope = slopes, tol + errors
+        self._is_precise = largest(errors) <= tol
         run, x = slopes.run, slopes.x
         region = run.region if run.coupling() is None else Linearised(run, x, tol).region()
         self._region, self._rng = region, np.random.default_rng(0)
@@ -66,8 +68,10 @@ class RobustDescent:
             while len(normals) <= min(CUTS, (WORK / x.size) ** 0.5):
                 move = self._steepest(F, normals)
                 if not self._falls(F, move):
-                    return None
-                change = self._opposing_change(move, -F @ move)
+                    if self._is_precise:
+                        return None
+                    break
+                change = self._opposing_change(move, -float(F @ move))
                 if change is None:
                     return self._line_search(move)
                 normals = np.linalg.qr(np.vstack([normals, change]).T)[0].T

@@ -10,6 +10,7 @@ from kyfan._numerics.arrays import EPS, Matrix, Vector, largest, plus
 from kyfan._numerics.calls import call_vector, require_callable
 from kyfan.core.first_order import FirstOrder
 from kyfan.core.problem import Problem, Requirement
+from kyfan.core.responses import distance_outside
 from kyfan.core.run import Run
 from kyfan.core.sets import ConvexSet
 from kyfan.core.terms import Operator
@@ -35,8 +36,8 @@ class Image:
 class FixedPoint(Problem):
     """Find x in C with T(x) = x, as the variational inequality of x − T(x).
 
-    T must map C into C. If it does not, a solution is a point with x = project(T(x)), and
-    `result.details.distance`, which is ‖x − T(x)‖∞, shows the difference.
+    T should map C into C. Otherwise that inequality may end at an x that is only the projection of
+    T(x) on C, which is no success. `result.details.distance` is ‖x − T(x)‖∞.
 
     Parameters
     ----------
@@ -67,6 +68,15 @@ class FixedPoint(Problem):
     def of_the_map(self) -> Problem:
         """The variational inequality whose operator is T itself, to test the properties of T."""
         return Problem(self._map, self.set, weights=self.weights, start=self.start)
+
+    def broken_premise(self, x: Vector, gradient: Vector) -> str:
+        outside = distance_outside(self, x - self._raise_index(gradient))
+        if not outside:
+            return ""
+        return (
+            f"x is no fixed point: the map sends it {outside:.3g} outside the set, and only the "
+            "projection brings it back. Enlarge the set, or project inside the map."
+        )
 
     def describe(self, x: Vector) -> Image:
         image = call_vector("The map", self._map.F, x)
