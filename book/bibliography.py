@@ -90,5 +90,5 @@ def _source(item: object) -> str:
         for number, sentence in enumerate(parts):
             if _CITES.search(sentence):
                 text = " ".join(parts[number:]).removeprefix("Source: ")
-                return re.sub(r"`[^`]*`|([*_<$\[])", lambda m: "\\" * bool(m[1]) + m[0], text)
+                return re.sub(r"`[^`]*`|([*_<$\[])", lambda m: "\\" + m[0] if m[1] else m[0], text)
     return ""

@@ -46,7 +46,7 @@ def as_markup(docstring: str) -> str:
             # Only two blank lines end a list of parameters for Napoleon.
             ends = listing and not re.match(r" |[\w*, ]+\n ", text)
             listing = bool(re.match(r".*\n---", text)) or (listing and not ends)
-            paragraphs.append("\n" * ends + _escaped(text))
+            paragraphs.append("\n" + _escaped(text) if ends else _escaped(text))
     return "\n\n".join(paragraphs)
 
 
@@ -57,7 +57,7 @@ def _escaped(text: str) -> str:
         # A name in backticks becomes a link, and any other code stays exactly as it is.
         if match["code"] and not re.fullmatch(r"\w[\w.]*", match["code"]):
             return f"``{match['code']}``"
-        return "\\" * bool(match["mark"]) + match[0]
+        return "\\" + match[0] if match["mark"] else match[0]
 
     kept = r"``.*?``|`(?P<code>[^`]*)`|(?:^|(?<=, ))\*+\w+(?=$|, )"
     return re.sub(rf"(?m){kept}|(?P<mark>[|*\\]|(?<=\w)_\b)", escape, text)

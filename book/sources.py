@@ -126,7 +126,9 @@ class Sources:
             text = under_title(text, REPORT.format("../"))
         if name.startswith("tables/"):
             data = name.removesuffix(".md") + ".csv"
-            download = self._download(data, "the table as CSV") * (self.root / data).exists()
+            download = ""
+            if (self.root / data).exists():
+                download = self._download(data, "the table as CSV")
             text = f"# {_table_title(name)}\n\n{_downloads(download)}\n\n{text}"
             settings = NO_MATHEMATICS
         if name.startswith("examples/exercise"):
@@ -219,7 +221,11 @@ def _downloads(*links: str) -> str:
 
 
 def _contents(pages: list[str], caption: str = "", *, hidden: bool = True) -> str:
-    options = [":maxdepth: 1", *[":hidden:"] * hidden, *[f":caption: {caption}"] * bool(caption)]
+    options = [":maxdepth: 1"]
+    if hidden:
+        options.append(":hidden:")
+    if caption:
+        options.append(f":caption: {caption}")
     return "\n".join(["", "```{toctree}", *options, "", *pages, "```", ""])
 
 
