@@ -113,7 +113,12 @@ def test_the_short_path_in_the_docs_gives_what_it_says(tmp_path):
     assert "claimed 23, computed 25" in verify(tmp_path)[1]
     verdicts = sorted(row["verdict"] for row in table(tmp_path, "verification"))
     assert verdicts == ["differs"] + ["reproduced"] * 7 + ["unchecked"] * 4
-    assert blocks["markdown"] in (tmp_path / "report/letter.md").read_text(encoding="utf-8")
+    point = (
+        "### 1. Table 1: 1 value that we did not obtain\n\n"
+        "Our runs agree with 7 of the 8 values that we could test in Table 1, but not with this "
+        "value. That says only that we did not obtain it."
+    )
+    assert point in (tmp_path / "report/letter.md").read_text(encoding="utf-8")
     assert "Dn (error)" in (tmp_path / "report/index.html").read_text(encoding="utf-8")
 
 
