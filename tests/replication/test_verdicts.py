@@ -28,6 +28,8 @@ def judge(text, computed, expected="", recorded="", **options):
         ("1.2", 1.25, {}, "reproduced"),
         ("9.9038e-5", 9.9044e-5, {}, "differs"),
         ("3.26E-19", 3.255e-19, {}, "reproduced"),
+        ("1e-3", 9.4e-4, {}, "reproduced"),
+        ("1e-3", 1e-9, {}, "inconclusive"),
         ("-0.50", -0.509, {}, "reproduced"),
         ("12", 12, {}, "reproduced"),
         ("12", 11, {}, "differs"),

@@ -116,11 +116,20 @@ class Judgement:
         return self.low <= 0 <= self.high or far > WIDEST * near
 
     @property
+    def is_other_order(self) -> bool:
+        """Whether ours is far below a printed 1e-3, say, whose last digit allows down to 0."""
+        has_exponent = "e" in self.published.text.lower()
+        greatest = max(map(abs, self.cell.ends))
+        return has_exponent and Decimal(greatest) < abs(self.published.value) / WIDEST
+
+    @property
     def verdict(self) -> CellVerdict:
         if self.cell.skipped:
             return CellVerdict.UNCHECKED
         if not self.low <= self.published.value <= self.high:
             return CellVerdict.DIFFERS
+        if self.is_other_order:
+            return CellVerdict.INCONCLUSIVE
         if self.cell.omitted or self.scattered or not self.is_stable:
             return CellVerdict.INCONCLUSIVE if self.is_wide else CellVerdict.CONSISTENT
         return CellVerdict.CORRECTED if self.cell.errata else CellVerdict.REPRODUCED
@@ -146,7 +155,8 @@ class Judgement:
             moves = f"{self.cell.moved_by} moves our value by more than its printed digit"
             omission = f"It is not stable: {moves}."
         errata = ", once the errata are applied" if self.cell.errata else ""
-        inside = f"The published value is in {self.cell.extent}{errata}"
+        extent = "our interval" if self.is_other_order else self.cell.extent
+        inside = f"The published value is in {extent}{errata}"
         opening = {
             CellVerdict.REPRODUCED: "Agrees with the paper as printed.",
             CellVerdict.CORRECTED: "Agrees once the errata are applied.",
