@@ -12,6 +12,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from kyfan._autodiff.tape import ENTRYWISE, Step, Tape, needed_steps
+from kyfan._numerics.deadline import seconds_left
 
 #: Fewer steps than this stay apart. That costs little, and the degree of each is judged alone.
 LEAST_ALIKE = 8
@@ -75,6 +76,7 @@ def _groups(steps: dict[int, Step], scalars: set[int]) -> Iterable[list[int]]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     leader: dict[int, int] = {}  # For each step, the first of its group.
     for k, (operation, inputs, _) in steps.items():
+        seconds_left()
         key: Hashable
         if k not in scalars or operation in ("sum", "total"):
             key = k
