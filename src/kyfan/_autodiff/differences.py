@@ -139,7 +139,10 @@ class AxisSection:
         return best
 
     def _refutes(self, short: Estimate, long: Estimate) -> bool:
-        """Whether they differ, and a far shorter step confirms `short`, as rounding would not."""
+        """Whether the long step was too long: the two estimates differ, and not by rounding.
+
+        Rounding errors grow as the step shrinks, so a far shorter step must confirm `short`.
+        """
         gap = abs(short.value - long.value)
         if not short.typical or gap <= 10 * (short.error + long.error) + DISTINCT * abs(long.value):
             return False
@@ -164,7 +167,11 @@ class AxisSection:
         return self._lengthened(best) if best is first and best.is_smooth else best
 
     def _lengthened(self, best: Estimate) -> Estimate:
-        """Rounded values can lie on a line by chance, so a line needs a second step to agree."""
+        """The estimate from a longer step, while that lowers the error.
+
+        Rounded values can lie on a line by chance. So where they look linear, the error is at
+        least the difference between the estimates from two steps.
+        """
         gap = math.inf
         for _ in range(LEVELS):
             is_line = best.change < SMOOTH * abs(best.value)

@@ -248,7 +248,7 @@ class SparseProgram(Resumable):
         return np.where(on_bounds < 0, region.lower, y), on_rows / self._lengths
 
     def _best_start(self, b: Vector, guess: Vector | None) -> tuple[PrimalDual, int]:
-        """The start that is nearest to optimal, and the Newton steps that it is worth.
+        """The start that is nearest to optimal, and how many Newton steps to try from it.
 
         It is the last answer or, in a projection, the Lagrangian's minimiser for guessed
         multipliers or for none.
@@ -270,7 +270,7 @@ class SparseProgram(Resumable):
         return y, np.append(target - y, multipliers)
 
     def _after_sweeps(self, b: Vector) -> PrimalDual:
-        """On a box, a start that needs no elimination."""
+        """On a box, a start from projected Jacobi sweeps, which need no factorisation."""
         H, box = self._scaled.H, (self._scaled.lower, self._scaled.upper)
         y = self._last[0]
         y = projected_jacobi(H, y, H @ y - b, box, SWEEPS, True)

@@ -29,7 +29,7 @@ class Tangent(NamedTuple):
     is_equality: np.ndarray
 
     def as_inequalities(self) -> "Tangent":
-        """The same, followed by −g(x) ≤ 0 for each equation."""
+        """Every row as g(x) ≤ 0, followed by −g(x) ≤ 0 for each equation."""
         if not self.is_equality.any():
             return self
         rows, signs = both_sides(self.is_equality)
@@ -41,7 +41,7 @@ class Tangent(NamedTuple):
 
 
 def both_sides(is_equality: np.ndarray) -> tuple[np.ndarray, Vector]:
-    """The rows and signs of the same as inequalities: each row, then minus each equation."""
+    """The row and sign of each inequality of `Tangent.as_inequalities`."""
     rows = np.append(np.arange(is_equality.size), np.flatnonzero(is_equality))
     return rows, np.where(np.arange(rows.size) < is_equality.size, 1.0, -1.0)
 
@@ -94,7 +94,10 @@ class Coupling(Protocol):
         """What the user's functions give: all of them, or those of these owners."""
 
     def tangent(self, x: Vector, *, quick: bool = False) -> Tangent:
-        """A `quick` one takes its values from the trace, and so is not for a certificate."""
+        """The rows to first order at x.
+
+        If `quick`, the values come from the trace, and so a certificate must not rest on them.
+        """
 
     def slopes(self, x: Vector, of: Sequence[int] | None = None) -> tuple[Matrix, Matrix, Vector]:
         """The normals, the Jacobian and the error. With `of`, only these owners' normals count."""
@@ -118,7 +121,7 @@ class Coupling(Protocol):
         """What the trace gives, with no call of a user's function."""
 
     def whole_functions(self, rows: np.ndarray) -> np.ndarray:
-        """This mask, without the rows of any function of which it leaves out a row."""
+        """The rows of this mask that belong to functions whose rows are all in it."""
 
     def without(self, rows: np.ndarray) -> "Coupling":
         """The functions that have none of the rows in this mask."""

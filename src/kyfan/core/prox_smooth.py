@@ -20,7 +20,7 @@ SHORTEST = 1e-12
 
 
 def loose_norm(values: Vector, is_loose: np.ndarray) -> float:
-    """‖values‖, in which a variable that a bound holds counts for no more than 1."""
+    """‖values‖, with the entry of each variable on an active bound capped at 1 in size."""
     if (~is_loose).any():
         values = np.where(is_loose, values, np.minimum(np.abs(values), 1.0))
     return float(values.dot(values)) ** 0.5

@@ -185,10 +185,11 @@ class NewtonSearch:
         return None
 
     def _interior_first(self) -> Iterates:
-        """Among many rows, a guess of those that bind is mostly singular, and costly to factor.
+        """Interior steps before active-set steps, for a problem with many linear constraints.
 
-        To check a point then takes a quadratic program, which costs as much as all these steps. So
-        only those that are near rounding are reported, and the best.
+        There a guessed active set mostly gives a singular system, which is costly to factor. The
+        residual of each reported point takes a quadratic program, which costs as much as all the
+        steps. So only the best point is reported, and those whose error is near rounding.
         """
         system, run = self._system, self._scheduler.run
         paths = [interior(system, self._start)]

@@ -29,9 +29,9 @@ BACKTRACKS = 8
 OUTGROWN = 100
 #: Steps that end above this fraction of the first error have jammed.
 JAMMED = 1e-10
-#: While the products are large, the rivals stay far from their bounds, where the owner of a
-#: constraint may be unable to meet it. So its multiplier starts this much smaller, and its slack
-#: larger, and it comes into force late.
+#: A player's constraint that holds rivals' variables may be infeasible while those are far from
+#: their bounds, as they are in the first steps. So its multiplier starts this much smaller, and its
+#: slack larger, which delays its effect.
 WITH_RIVALS = 1e-3
 #: A start is warm if its residual is below this fraction of its size.
 WARM = 0.2

@@ -86,7 +86,7 @@ class Bilevel(Compound):
     def _leaves_out(self, level: Problem, x: Vector) -> bool:
         """Whether the lower level has a solution outside the stated set.
 
-        It is solved from where the upper level would rather be, and from two random sides.
+        It is solved from three distant starts: along −G(x), and both ways along a random line.
         """
         run, size = Run(level, x.size), max(largest(x), 1.0)
         oblique = np.random.default_rng(0).standard_normal(x.size)

@@ -175,7 +175,7 @@ class GameCoupling:
         return np.concatenate(found)
 
     def tangent(self, x: Vector, *, quick: bool = False) -> Tangent:
-        """A `quick` one takes its values from the trace, and so is not for a certificate."""
+        """The rows to first order at x. If `quick`, the values come from the trace."""
         self.prepare(x)
         values = self.traced_values(x) if quick and self.is_exact else None
         if values is None or not np.isfinite(values).all():

@@ -24,7 +24,10 @@ def set_over_the_whole_x(players: Sequence[Player], layout: Layout) -> str:
 
 
 def _fit(players: Sequence[Player], layout: Layout, size: int) -> bool:
-    """Whether each cost varies with so short an x, and is the same if zeros fill up the rest."""
+    """Whether the costs seem to be written for an x of only `size` entries.
+
+    Each must accept such an x, vary with it, and keep its value when zeros are appended.
+    """
     region, rng = layout.set.region(layout.size), np.random.default_rng(0)
     low = region.clip(np.zeros(layout.size))[:size]
     high = np.minimum(low + 1, region.upper[:size])
