@@ -102,7 +102,12 @@ class Slopes:
             size = np.abs(self.field + change)
             side = np.where(size < least, np.sign(move), side)
             least, most = np.minimum(least, size), np.maximum(most, size)
-        return np.where(LOPSIDED * least < most, side, 0.0)
+        side = np.where(LOPSIDED * least < most, side, 0.0)
+        if not side.any():
+            return side
+        # A secant may have ended at a zero of Fᵢ by chance. A gentle side is so further on too.
+        field = self.field_at(self.run.region.clip(self.x + BEYOND * side * self.unit))
+        return 0 * side if field is None else np.where(np.abs(field) < most, side, 0.0)
 
     def fit(self, jacobian: Matrix) -> bool:
         """Whether a Jacobian predicts the secants, each row to a tenth of its size."""
