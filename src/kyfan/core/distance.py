@@ -96,15 +96,12 @@ class Slopes:
 
     def gentle_side(self) -> Vector:
         """For each variable, the sign of the side on which Fᵢ is far smaller, or else 0."""
-        least, side = np.full(self.x.size, np.inf), np.zeros(self.x.size)
-        most = np.zeros(self.x.size)
-        for move, change in self._short:
-            size = np.abs(self.field + change)
-            side = np.where(size < least, np.sign(move), side)
-            least, most = np.minimum(least, size), np.maximum(most, size)
-        side = np.where(LOPSIDED * least < most, side, 0.0)
-        if not side.any():
-            return side
+        sizes = np.abs([self.field + change for _, change in self._short] or [self.field])
+        most = sizes.max(axis=0)
+        if not (is_lopsided := LOPSIDED * sizes.min(axis=0) < most).any():
+            return np.zeros(self.x.size)
+        side = np.choose(sizes.argmin(axis=0), [np.sign(move) for move, _ in self._short])
+        side *= is_lopsided
         # A secant may have ended at a zero of Fᵢ by chance. A gentle side is so further on too.
         field = self.field_at(self.run.region.clip(self.x + BEYOND * side * self.unit))
         return 0 * side if field is None else np.where(np.abs(field) < most, side, 0.0)
@@ -280,7 +277,8 @@ class ScaledStep:
         if self.through_kinks:
             prox = self._prox if is_own else prox_over(self.run, region, self._metric)
             return prox.solve(at, z, self._step, goal)
-        target = z - self.run.oracle.field(at) / self.weights
+        field = self.slopes.field if z is self.slopes.x else self.run.oracle.field(at)
+        target = z - field / self.weights
         if region.is_box:
             return Minimizer(region.clip(target), 0.0)
         program = self._program if is_own else Program(region, self._metric)
