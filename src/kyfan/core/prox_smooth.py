@@ -12,7 +12,7 @@ from kyfan._numerics.region import Region
 from kyfan.errors import NonFiniteError
 
 Gradient = Callable[[Vector], Vector]
-#: (v, t) -> the prox of v, with step t, for the set and any terms subgradient out of the gradient.
+#: (v, t) -> the prox of v, with step t, for the set and any terms left out of the gradient.
 Backward = Callable[[Vector, float], Vector]
 
 #: Shortening a step to stay in the domain costs no patience until t falls to this.
