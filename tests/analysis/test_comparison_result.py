@@ -12,6 +12,8 @@ from kyfan.analysis.compare import shared_setup
 from kyfan.analysis.trial import TrialRecord
 
 AWKWARD = ["=1+1", "[a]|*b*_c_", "<script>&", "$x$ 50% #~^\\{", "\x1b[2J", "Hồ, λₖ ≤ 10⁻³", "_x"]
+# A ResourceWarning comes when garbage is collected, and may be another test's, such as Jupyter's.
+WITHOUT_WARNINGS = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def made(**costs):
@@ -95,7 +97,7 @@ def test_the_convergence_curve_is_the_median_over_the_starts():
     assert line.get_xydata() == pytest.approx(np.array([[0, 8], [1, 4], [2, 2], [3, 1]]))
 
 
-@pytest.mark.filterwarnings("error")
+@WITHOUT_WARNINGS
 @pytest.mark.parametrize("against", ["iterations", "evaluations", "seconds"])
 def test_figures_bear_runs_that_diverge_raise_or_start_at_the_solution(against, tmp_path):
     problem = kf.Problem(kf.Affine(1), solution=[0])
@@ -170,7 +172,7 @@ def test_mathematics_in_a_label_is_typeset_only_on_request(awkward):
     assert r"$x$ 50\%" in awkward.to_latex(math=True)
 
 
-@pytest.mark.filterwarnings("error")
+@WITHOUT_WARNINGS
 @pytest.mark.parametrize("plot", ["plot_convergence", "plot_profile"])
 def test_a_figure_of_a_columns_width_keeps_it_and_all_its_text(plot, tmp_path, caplog):
     problems = dict.fromkeys(["One", "Hải–Thương, Example 4.2", "Three"], kf.problems.rotation())

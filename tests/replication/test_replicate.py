@@ -90,6 +90,7 @@ def stalled(tmp_path):
     family = [first, *first.children(recursive=True)]
     yield family, folder / ".kyfan-replicate", started.readlink()
     end(family)
+    first.wait()
 
 
 def take_lock(marker):
