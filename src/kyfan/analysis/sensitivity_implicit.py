@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from kyfan._autodiff import differences
 from kyfan._numerics.arrays import Matrix, Vector, largest
+from kyfan._numerics.linear import sizes
 from kyfan.core.constraint_rows import ConstraintKind
 from kyfan.core.kkt import KKTSystem
 from kyfan.core.multipliers import FittedPoint
@@ -133,8 +134,8 @@ class ActiveEquations:
         matrix = self._matrix
         rows, columns = np.ones((2, matrix.shape[0]))
         for _ in range(8):  # Ruiz's equilibration.
-            sizes = [abs(matrix).max(axis=axis).toarray().ravel() for axis in (1, 0)]
-            left, right = (np.where(size > 0, size, 1.0) ** -0.5 for size in sizes)
+            both = sizes(matrix, 1), sizes(matrix, 0)
+            left, right = (np.where(size > 0, size, 1.0) ** -0.5 for size in both)
             matrix = sparse.diags_array(left) @ matrix @ sparse.diags_array(right)
             rows, columns = rows * left, columns * right
         shift = SINGULAR if self._is_exact else SINGULAR_IF_DIFFERENCED

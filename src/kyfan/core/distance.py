@@ -71,19 +71,19 @@ class Slopes:
         self.is_fixed = width == 0
         self.unit = np.maximum(np.abs(x), np.minimum(np.where(self.is_fixed, 1.0, width), 1.0))
         self._short, self._is_refined = self._secants(SHORT, mixed=False), False
-        self.size = np.abs(self.field) + self._steepest(self._short) / SHORT
+        self.size = self._size_from(self._short)
 
     def refine(self) -> None:
         """Add the second direction. The terms of an Fᵢ may have cancelled in the first."""
         if not self._is_refined:
             self._short, self._is_refined = self._short + self._secants(SHORT, mixed=True), True
-            self.size = np.abs(self.field) + self._steepest(self._short) / SHORT
+            self.size = self._size_from(self._short)
 
     def size_without(self, block: slice) -> Vector:
         """`size` if the variables of the block stay at x, so that only the others move F."""
         secants = self._secants(SHORT, mixed=False, held=block)
         secants += self._secants(SHORT, mixed=True, held=block)
-        return np.minimum(np.abs(self.field) + self._steepest(secants) / SHORT, self.size)
+        return np.minimum(self._size_from(secants), self.size)
 
     def discount_jumps(self) -> bool:
         """Whether F jumps at x. Where it does, `size` is taken from long secants from now on."""
@@ -135,6 +135,9 @@ class Slopes:
             if (field := self.field_at(y)) is not None:
                 found.append((y - self.x, field - self.field))
         return found
+
+    def _size_from(self, short_secants: list[tuple[Vector, Vector]]) -> Vector:
+        return np.abs(self.field) + self._steepest(short_secants) / SHORT
 
     def _steepest(self, secants: list[tuple[Vector, Vector]]) -> Vector:
         steepest = np.zeros(self.x.size)

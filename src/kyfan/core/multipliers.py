@@ -116,12 +116,15 @@ class FittedPoint(NamedTuple):
         never = np.zeros(exists.size, bool)
         return cls(point, rows, MultiplierFit(np.where(exists, np.nan, 0.0), never, never, never))
 
+    @property
+    def kinds(self) -> np.ndarray:
+        """The `ConstraintKind` of each row, and then of each bound."""
+        bounds = np.repeat([ConstraintKind.LOWER, ConstraintKind.UPPER], self.point.x.size)
+        return np.append(self.rows.kinds, bounds)
+
     def arranged(self, values: Vector) -> Multipliers:
         """One number for each row and bound, sorted by the kind of its constraint."""
-        kinds = np.append(
-            self.rows.kinds,
-            np.repeat([ConstraintKind.LOWER, ConstraintKind.UPPER], self.point.x.size),
-        )
+        kinds = self.kinds
         parts = {kind.name.lower(): values[kinds == kind] for kind in ConstraintKind}
         for bound in "lower", "upper":
             parts[bound] = self.point.problem.by_name(parts[bound])
@@ -137,11 +140,8 @@ class FittedPoint(NamedTuple):
 
     def labels(self, index: np.ndarray) -> list[str]:
         """What these constraints are called. The indices must increase."""
-        point, n = self.point, self.point.x.size
-        kinds = np.append(
-            self.rows.kinds, np.repeat([ConstraintKind.LOWER, ConstraintKind.UPPER], n)
-        )
-        variables = point.problem.variable_names() or range(n)
+        point, kinds = self.point, self.kinds
+        variables = point.problem.variable_names() or range(point.x.size)
         labels: list[str] = []
         for kind in ConstraintKind:
             places = (index[kinds[index] == kind] - np.searchsorted(kinds, kind)).tolist()
