@@ -344,7 +344,7 @@ def _far_runs(review: Review) -> Iterator[Comment]:
         for one in review.judgements
         if one.cell.column in COUNTS or is_coordinate(one.cell.column)
     }
-    raised = (flag for flag in review.flags if flag[:3] in presented)
+    raised = (flag for flag in review.flags if flag.run in presented)
     for table, flags in grouped(raised, lambda flag: flag.table).items():
         yield Comment(
             Rank.FAR_FROM_A_SOLUTION,

@@ -194,6 +194,11 @@ class Flag(NamedTuple):
     case: str
     text: str
 
+    @property
+    def run(self) -> tuple[str, str, str]:
+        """The run, as `run_of` names it."""
+        return self.table, self.row, self.case
+
 
 class Remark(NamedTuple):
     """What we observe of a comparison between methods. With no `request`, the comparison held."""

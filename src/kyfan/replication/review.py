@@ -93,7 +93,7 @@ class Review:
         runs = grouped((one.published for one in self.judgements), lambda entry: run_of(entry.key))
         # A row that the paper prints as dashes needs no warning that it did not converge.
         dashed = {run for run, entries in runs.items() if all(e.text == DASH for e in entries)}
-        return [flag for part in self.results for flag in part.flags if flag[:3] not in dashed]
+        return [flag for part in self.results for flag in part.flags if flag.run not in dashed]
 
     @property
     def remarks(self) -> list[Remark]:

@@ -94,7 +94,7 @@ def add_certificates(results: Results, rows: Sequence[TableRow]) -> None:
     """Add a table of every run's certificate, and a figure for each of the paper's tables."""
     if not rows:
         return
-    far = {flag[:3] for flag in results.flags}
+    far = {flag.run for flag in results.flags}
     results.tables["certificates"] = (
         "Where our runs ended. The residual is computed from the problem alone, and is zero at a "
         "solution. The error is the distance to the known solution.",
