@@ -316,7 +316,7 @@ def _rows(path: Path, fields: dict[str, CaseField], table: str) -> Iterator[Case
 def read_case(path: Path, encoding: str | None) -> tuple[Listing, list[str]]:
     """Return the generators in service, without their firms, and the names of all generators.
 
-    CaseRow 3 of mpc.gen, at bus 7, is the unit "g3-bus7".
+    Row 3 of mpc.gen, at bus 7, is the unit "g3-bus7".
     """
     fields = _read_fields(path, encoding)
     for name in fields.keys() & {"Cw", "H"}:

@@ -27,7 +27,7 @@ from kyfan.stops import State
 
 #: Every η between 0 and 1 that has two decimals.
 ETAS = tuple(n / 100 for n in range(1, 100))
-ERRORS, FINALISTS = (1e-6, 1e-4), 5
+FINALISTS = 5
 #: A run is cut off at this many times the published count, and its later rows are left out.
 PATIENCE = 2
 #: One unit in the last printed digit of an output.
