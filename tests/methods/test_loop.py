@@ -140,7 +140,7 @@ def test_the_certificates_evaluations_are_counted_apart():
     calls = []
     problem = kf.Problem(kf.Operator(lambda x: calls.append(1) or x))
     result = kf.solve(problem, [1], method=methods.Extragradient(methods.SelfAdaptive(0.5)))
-    assert result.nfev == 2 * result.nit and result.certificate_nfev < result.nit + 10
+    assert result.nfev == 2 * result.nit and result.certificate_nfev < result.nit + 20
     assert len(calls) == result.nfev + result.certificate_nfev
 
 

@@ -49,6 +49,22 @@ def solved(matrix: Matrix, rhs: Vector) -> Vector:
     return factor(matrix, rough=True)(rhs)
 
 
+def least_norm(K: Matrix, rhs: Vector, epsilon: float) -> tuple[Vector, Vector]:
+    """The z that minimises ‖Kz − rhs‖² + ε²‖z‖², and rhs − Kz. `rhs` may have several columns."""
+    m, n = K.shape
+    if is_sparse(K):
+        from scipy import sparse
+
+        eye = sparse.eye_array
+        augmented = sparse.block_array([[epsilon * eye(m), K], [K.T, -epsilon * eye(n)]]).tocsr()
+    else:
+        augmented = np.block([[epsilon * np.eye(m), K], [K.T, -epsilon * np.eye(n)]])
+    solve = factor(augmented, rough=True)
+    columns = [solve(np.append(column, np.zeros(n))) for column in rhs.reshape(m, -1).T]
+    both = np.nan_to_num(np.transpose(columns).reshape(m + n, *rhs.shape[1:]), nan=np.inf)
+    return both[m:], epsilon * both[:m]
+
+
 def block(matrix: Matrix, index: np.ndarray) -> Matrix:
     """The rows and columns `index`, which is in increasing order."""
     return matrix if len(index) == matrix.shape[0] else matrix[index][:, index]

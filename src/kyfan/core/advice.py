@@ -11,6 +11,11 @@ NOISY = (
 )
 FLAT_IMAGE = "Ax is near its set only because the entries of A are small."
 STEEP = "f is very steep at x, as at a pole or a penalty, and still falls a little way from it."
+ENDLESS = (
+    "f falls without end along a line from x, by less than the rounding of its terms. If that "
+    "slope is only the last digit of your data, fix a variable or write f in plain numpy."
+)
+HIDDEN = "The terms of f are so large that their rounding may hide a slope."
 AT_EDGE = (
     "f is undefined or overflows right beside x. If the set ends there, state that as a bound."
 )

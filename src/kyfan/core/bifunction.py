@@ -109,6 +109,10 @@ class BaseBifunction(ABC):
         """(K, H, S) if the gradient in y is Kx + Hy + q. Rounding in K and H is relative to S."""
         return None
 
+    def may_hide_slope(self, x: Vector) -> bool:
+        """False if its form shows that no slope at x lies within the rounding of larger terms."""
+        return True
+
     def own_prox(self, region: Region) -> OwnProx | None:
         """An exact Euclidean prox step over the region, if the bifunction brings one."""
         return None

@@ -11,6 +11,7 @@ fixed while the others take the first two.
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
@@ -21,9 +22,18 @@ from kyfan._autodiff.differences import FIRST_STEP
 from kyfan._numerics.arrays import Vector, largest
 from kyfan._numerics.inputs import as_number
 from kyfan._numerics.region import Goal
-from kyfan.core.advice import AT_EDGE, FLAT_IMAGE, NOISY, STEEP, better_response, too_far
+from kyfan.core.advice import (
+    AT_EDGE,
+    ENDLESS,
+    FLAT_IMAGE,
+    HIDDEN,
+    NOISY,
+    STEEP,
+    better_response,
+    too_far,
+)
 from kyfan.core.deviation import Search
-from kyfan.core.distance import Slopes, distance, from_gentle_side, is_isolated
+from kyfan.core.distance import SHORT, Distance, Slopes, distance, from_gentle_side, is_isolated
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
@@ -280,14 +290,18 @@ class Certifier:
         """
         to_descend = [one for one in searches if not one.is_plain]
         if found.success and (slopes := responses.slopes) is not None:
+            # Along a valley, the error of finite differences can hide a slope that values show.
+            is_differenced = not (self.run.oracle.is_exact() or all(s.is_line for s in searches))
+            if is_differenced and not is_isolated(slopes, self.accuracy, strict=True):
+                if found._newton is not None and not to_descend:  # That point is on its floor.
+                    searches = list(
+                        Responses(self.run, found._newton, None, self.accuracy).searches()
+                    )
+                to_descend = searches
             # A loose `tol` explains no gain at an x that is far more accurate than was asked.
             error = DISTANCE * found.to_solution / slopes.unit.min()
             for search in searches:
                 search.narrow(max(error, ACCURACY))
-            # Along a valley, the error of finite differences can hide a slope that values show.
-            is_differenced = not (self.run.oracle.is_exact() or all(s.is_line for s in searches))
-            if is_differenced and not is_isolated(slopes, self.accuracy):
-                to_descend = searches
         # Differences across a jump give a large error, which is then not the real cause.
         is_near_jump = found._cause is Cause.PRECISION and any(one.bends_down for one in searches)
         is_stationary = found._cause in (None, Cause.DISTANCE, Cause.DESCENT) or is_near_jump
@@ -327,21 +341,42 @@ class Certifier:
         try:
             away = distance(slopes, self.accuracy, errors, verify=is_rounding)
             further = from_gentle_side(slopes, errors)
-            if further is None and is_rounding:
-                further = RobustDescent(slopes, self.tol, errors).end()
+            is_near = (away.lengths <= self.accuracy * slopes.unit).all()
+            if further is None and is_near and self.run.f.may_hide_slope(x):
+                further = self._hidden_descent(slopes, away, errors, is_rounding)
         except FAILURES as error:
             advice = f"The distance to a solution could not be estimated. {error}"
             return replace(found, advice=advice, _cause=Cause.PRECISION)
         if further is not None:
-            found = replace(found, to_solution=largest(further - x), _newton=further)
-            return replace(found, advice=STEEP, _cause=Cause.DESCENT)
+            found = replace(found, to_solution=largest(further - x), _cause=Cause.DESCENT)
+            if found.to_solution == np.inf:
+                return replace(found, advice=ENDLESS)
+            return replace(found, advice=STEEP, _newton=further)
         found = replace(found, to_solution=largest(away.lengths), _newton=away.point)
-        if (away.lengths <= self.accuracy * slopes.unit).all():
+        if is_near:
             return replace(found, _cause=None)
         if away.is_noise:
             advice = NOISY if residual.bound <= self.tol else residual.advice
             return replace(found, advice=advice, _cause=Cause.PRECISION)
         return replace(found, advice=too_far(slopes, away), _cause=Cause.DISTANCE)
+
+    def _hidden_descent(
+        self, slopes: Slopes, away: Distance, errors: Vector, is_rounding: bool
+    ) -> Vector | None:
+        """Where a slope ends that is too small for the first two tests, if there is one."""
+        if away.point is not None:
+            # The rest of the residual would take the digits of such a slope. But Newton's step may
+            # overshoot a one-sided penalty, and then shows nothing of it.
+            with suppress(NonFiniteError):
+                polished = Slopes(self.run, away.point)
+                if (polished.cancels() >= slopes.cancels()).all():
+                    slopes = polished
+        search = RobustDescent(slopes, errors, self.accuracy)
+        end = search.end()
+        is_unsure = not search.is_decided or largest(errors) > self.tol
+        if end is None and is_rounding and is_unsure and not is_isolated(slopes, SHORT):
+            raise SubproblemError(HIDDEN)
+        return end
 
     def _is_small(self, residual: Residual, slopes: Slopes) -> bool:
         """Whether the residual is within `tol`, or as small as rounding allows."""

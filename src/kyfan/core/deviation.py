@@ -9,7 +9,7 @@ lowest of them.
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,8 @@ CORNER = 1e-6, 1.6e-5
 RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
 STARTS = 3
+#: In a valley the curvature is less than this fraction of the greatest.
+VALLEY = 1e-7
 
 
 class Ray(NamedTuple):
@@ -123,6 +125,10 @@ class Search:
                 self._offer(y := nonsmooth_descent(mover, start, noise))
                 if self._jumps_at(y):
                     self._offer(simplex_descent(mover, y, noise))
+        if not mover.run.oracle.is_exact():
+            curvatures, directions = self._curvatures
+            for direction in directions[np.abs(curvatures) < VALLEY * curvatures.max(initial=0)]:
+                self._follow_valley(direction)
 
     @property
     def is_concave(self) -> bool:
@@ -223,7 +229,7 @@ class Search:
                 move = length * scale * rng.uniform(0.3, 1, n) * rng.choice([-1, 1], n)
                 yield from ((mover.nearest(own + sign * move), COARSE) for sign in (1, -1))
             yield from ((mover.nearest(bound), COARSE) for bound in bounds)
-            if (move := self._least_curved()) is not None:
+            for move in self._curvatures[1][:1]:
                 # The projection bends a long move, so short ones are taken too.
                 for factor in 10, -10, 0.03, -0.03:
                     yield mover.nearest(own + factor * move), COARSE
@@ -285,13 +291,16 @@ class Search:
         is_level = np.abs(ray.costs) <= self.mover.noise
         return bool((is_level[:-1].all(axis=0) & ~is_level[-1]).any())
 
-    def _least_curved(self) -> Vector | None:
-        """The direction of least curvature among the free variables, from 20 steps of Lanczos."""
+    @cached_property
+    def _curvatures(self) -> tuple[Vector, Vector]:
+        """The curvatures in the free variables, least first, and their directions, by Lanczos."""
         mover, own = self.mover, self.mover.own
-        is_held = ((own == mover.lower) | (own == mover.upper)) & (self._slope != 0)
+        none = np.empty(0), np.empty((0, own.size))
+        is_pressed = np.abs(self._slope) > VALLEY * self._sizes
+        is_held = ((own == mover.lower) | (own == mover.upper)) & is_pressed
         room = np.minimum(mover.scale, mover.upper - mover.lower) * ~is_held
         if np.count_nonzero(room) < 2 or (own.size > 30 and not mover.run.oracle.is_exact()):
-            return None
+            return none
         center = np.clip(own, mover.lower + 2e-3 * room, mover.upper - 2e-3 * room)
         gradient = mover.gradient(center, 1e-5)
         basis, images = np.empty((0, own.size)), np.empty((0, own.size))
@@ -305,8 +314,25 @@ class Search:
             v = (mover.gradient(center + 1e-3 * room * basis[-1], 1e-5) - gradient) * room
             images = np.vstack([images, v])
         if not (len(basis) > 1 and np.isfinite(hessian := images @ basis.T).all()):
-            return None
-        return room * (np.linalg.eigh(hessian + hessian.T)[1][:, 0] @ basis)
+            return none
+        curvatures, vectors = np.linalg.eigh(hessian + hessian.T)
+        return curvatures, room * (vectors.T @ basis)
+
+    def _follow_valley(self, direction: Vector) -> None:
+        """Minimise along the floor of a valley, whose slope differences lose in its walls."""
+        mover = self.mover
+
+        def at(t: Any) -> Any:
+            return np.float64(mover.value(mover.nearest(mover.own + t * direction)))
+
+        lengths = np.geomspace(10 * self._explained, 10, 15)
+        t = np.concatenate([-lengths[::-1], lengths])
+        values = np.array([at(one) for one in t])
+        around = np.clip(values.argmin() + np.arange(-1, 2), 0, t.size - 1)
+        if values.min() < 0:
+            lowest, value = golden_section(at, t[around], values[around], np.zeros(()))
+            if mover.falls_smoothly(y := mover.nearest(mover.own + lowest * direction)):
+                self._keep(y, np.array([value]), is_smooth=True)
 
     def _refine(self, ray: Ray) -> None:
         """Golden sections around the lowest local minima of a ray, for all its columns at once."""
@@ -361,9 +387,10 @@ class Search:
     def _offer(self, y: Vector) -> None:
         self._keep(y, self._values(y))
 
-    def _keep(self, y: Vector, values: Vector) -> None:
+    def _keep(self, y: Vector, values: Vector, *, is_smooth: bool = False) -> None:
         """Note a feasible point's values. Each entry of a separable cost is judged alone."""
-        if self.mover.is_relaxed or not (values < -self.mover.noise).any():
+        noise = 0.0 if is_smooth else self.mover.noise
+        if self.mover.is_relaxed or not (values < -noise).any():
             return
         mover, move = self.mover, y - self.mover.own
         is_lower = values < self._least
@@ -379,7 +406,7 @@ class Search:
         allowed = self._gradient_error * limit + np.minimum(
             tangent, mover.total(by_x + by_gradient)
         )
-        excess = -values - allowed - mover.noise
+        excess = -values - allowed - noise
         self._refuting = np.where(excess > self._excess, y, self._refuting)
         self._excess = np.maximum(excess, self._excess)
 
@@ -390,6 +417,8 @@ class Search:
             return Response(mover.own, 0.0)
         gains = -mover.rises(y)
         is_real = gains > mover.noise + mover.noise_at(y)
+        if not (self.is_line or is_real.any()):
+            is_real[:] = mover.falls_smoothly(y)
         y = np.where(is_real, y, mover.own)
         return Response(y, float(gains[is_real].sum()), self._is_at_horizon(y))
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kyfan._autodiff.noise import NODES, roughness
-from kyfan._numerics.arrays import EPS, ONE, Matrix, Vector, is_sparse, largest, plus, scale_rows
-from kyfan._numerics.linear import block, bordered, solved, stored
+from kyfan._numerics.arrays import EPS, ONE, Matrix, Vector, largest, plus, scale_rows
+from kyfan._numerics.linear import block, bordered, least_norm, solved, stored
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import Goal, HalfSpaces, Minimizer, Region
 from kyfan.core.prox import Prox
@@ -35,6 +35,8 @@ SHORT, LONG = 1e-6, 1e-2
 BEYOND = 100 * SHORT
 #: Fᵢ has a gentle side if it is this many times smaller there than on the other side of x.
 LOPSIDED = 1e3
+#: An Fᵢ that is this fraction of its terms has no more than ten digits that mean anything.
+CANCELLED = 1e-4
 #: The relative rounding error of F that is assumed until more is measured.
 ROUNDING = 32 * EPS
 #: `is_isolated` tries a residual of this many times the rounding error.
@@ -94,6 +96,10 @@ class Slopes:
         self.size = np.abs(self.field) + np.where(jumps, long, short)
         return bool(jumps.any())
 
+    def cancels(self) -> np.ndarray:
+        """Which Fᵢ are far smaller than their terms, or jump at x."""
+        return np.abs(self.field) * SHORT < CANCELLED * self._steepest(self._short)
+
     def gentle_side(self) -> Vector:
         """For each variable, the sign of the side on which Fᵢ is far smaller, or else 0."""
         sizes = np.abs([self.field + change for _, change in self._short] or [self.field])
@@ -122,6 +128,11 @@ class Slopes:
             raise
         except Exception:
             return None
+
+    def change(self, move: Vector) -> Vector:
+        """F(x + move) − F(x), within the bounds. It is 0 where F is undefined."""
+        field = self.field_at(self.run.region.clip(self.x + move))
+        return np.zeros(move.size) if field is None else field - self.field
 
     def _secants(
         self, length: float, *, mixed: bool, held: slice = slice(0)
@@ -175,7 +186,7 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
     if largest(residual) <= noise:
         return Distance((np.abs(residual) + noise) * unit, None, is_noise=True)
 
-    newton = _newton_step(step) or _secant_step(step)
+    newton = _newton_step(step) or _secant_step(lambda move: step(move) - residual)
     move, unresolved = newton(residual, noise, accuracy)
     if largest(move) + unresolved > accuracy and (measured := step.noise()) > 2 * noise:
         noise = measured
@@ -185,17 +196,28 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
     return Distance(lengths, point, is_noise=noise > largest(move) + unresolved)
 
 
-def is_isolated(slopes: Slopes, accuracy: float) -> bool:
+def is_isolated(slopes: Slopes, accuracy: float, *, strict: bool = False) -> bool:
     """Whether Newton's step removes a random residual that is well above rounding.
 
-    If so, the Jacobian is regular on the binding face, and rounding hides no distance.
+    If so, the Jacobian is regular on the binding face, and rounding hides no distance. A constraint
+    whose multiplier is next to 0 should be no part of that face. Only a Jacobian on a box is sure
+    to leave it out, so in any other case the `strict` answer is no.
     """
     step = ScaledStep(slopes, through_kinks=False)
     try:
-        noise = step.at_x(np.zeros(slopes.x.size), verify=False)[1]
+        residual, least = step.at_x(np.zeros(slopes.x.size), verify=False)
+        noise = max(least, 100 * largest(residual) / PROBE)
+        accuracy *= noise / least
         shift = PROBE * noise * _random_move(slopes.x.size, mixed=True)
-        newton = _newton_step(step) or _secant_step(step)
-        move, unresolved = newton(step(shift) - shift, noise, accuracy)
+        # Such a constraint holds back only one of the two opposite shifts.
+        ahead, behind = step.shifted(shift), step.shifted(-shift)
+        is_degenerate = largest(ahead + behind - 2 * residual) > 0.05 * largest(shift)
+        newton = _newton_step(step)
+        if strict and is_degenerate and (newton is None or slopes.run.region.rows):
+            return False
+        # Along a curved valley, a one-sided secant would make the Jacobian seem regular.
+        newton = newton or _secant_step(lambda move: (step(move) - step(-move)) / 2)
+        move, unresolved = newton(0.75 * ahead + 0.25 * behind, noise, accuracy)
     except (NonFiniteError, SubproblemError, EmptySetError):
         return False
     return unresolved <= accuracy and largest(move) <= PROBE * accuracy
@@ -263,10 +285,14 @@ class ScaledStep:
 
     def __call__(self, move: Vector) -> Vector:
         """R(x + move)."""
-        z, region = self.slopes.x + move * self.slopes.unit, self.run.region
-        if self.run.coupling() is not None:
-            region = Linearised(self.run, region.clip(z), 1e-8).region().cut(self._cuts)
-        return (z - self._take(region, z, verify=False).point) / self.slopes.unit
+        z = self.slopes.x + move * self.slopes.unit
+        return (z - self._take(self._region_at(z), z, verify=False).point) / self.slopes.unit
+
+    def shifted(self, move: Vector) -> Vector:
+        """R(x), if the point that is projected moves by this much."""
+        x, unit = self.slopes.x, self.slopes.unit
+        target = x + move * unit - self.slopes.field / self.weights
+        return (x - self._project(self._region_at(x), target, verify=False).point) / unit
 
     def noise(self) -> float:
         """The error of R, measured along a short line."""
@@ -274,22 +300,34 @@ class ScaledStep:
         direction[self.slopes.is_fixed] = 0.0
         return 8 * largest(roughness(np.array([self(node * direction) for node in NODES])))
 
+    def _region_at(self, z: Vector) -> Region:
+        region = self.run.region
+        if self.run.coupling() is None:
+            return region
+        return Linearised(self.run, region.clip(z), 1e-8).region().cut(self._cuts)
+
     def _take(self, region: Region, z: Vector, verify: bool) -> Minimizer:
-        at, goal = self.run.region.clip(z), Goal(1e-10 * self.slopes.unit.min())
-        is_own = region is self.run.region
+        at = self.run.region.clip(z)
         if self.through_kinks:
+            is_own = region is self.run.region
             prox = self._prox if is_own else prox_over(self.run, region, self._metric)
-            return prox.solve(at, z, self._step, goal)
+            return prox.solve(at, z, self._step, self._goal)
         field = self.slopes.field if z is self.slopes.x else self.run.oracle.field(at)
-        target = z - field / self.weights
+        return self._project(region, z - field / self.weights, verify)
+
+    def _project(self, region: Region, target: Vector, verify: bool) -> Minimizer:
         if region.is_box:
             return Minimizer(region.clip(target), 0.0)
-        program = self._program if is_own else Program(region, self._metric)
+        program = self._program if region is self.run.region else Program(region, self._metric)
         if (multipliers := self.run.guesses.get(region.rows)) is not None:
             program.suggest(self._step * multipliers)
         if verify:
-            return program.projection(target, goal.tol)
+            return program.projection(target, self._goal.tol)
         return Minimizer(program.point(self._metric * target), 0.0)
+
+    @cached_property
+    def _goal(self) -> Goal:
+        return Goal(1e-10 * self.slopes.unit.min())
 
     @cached_property
     def _program(self) -> Program:
@@ -334,7 +372,7 @@ def _newton_step(step: ScaledStep) -> Solver | None:
         z = solved(plus(matrix, epsilon * rows / columns), rhs) / columns
         if not largest(z[: free.size]) <= accuracy:
             scaled = scale_rows(1 / rows, scale_rows(columns, matrix.T).T)
-            z, left = _least_norm(scaled, rhs / rows, epsilon)
+            z, left = least_norm(scaled, rhs / rows, epsilon)
             unresolved = max(largest(left) - noise, 0.0) / epsilon
         move[free] = z[: free.size]
         return move, unresolved
@@ -355,22 +393,8 @@ def _binding_rows(region: Region, y: Vector, free: np.ndarray, margin: Vector) -
     return rows[kept] if kept.size else None
 
 
-def _least_norm(K: Matrix, rhs: Vector, epsilon: float) -> tuple[Vector, Vector]:
-    """The z that minimises ‖Kz − rhs‖² + ε²‖z‖², and rhs − Kz."""
-    n = rhs.size
-    if is_sparse(K):
-        from scipy import sparse
-
-        damping = epsilon * sparse.eye_array(n)
-        augmented = sparse.block_array([[damping, K], [K.T, -damping]], format="csr")
-    else:
-        augmented = np.block([[epsilon * np.eye(n), K], [K.T, -epsilon * np.eye(n)]])
-    both = np.nan_to_num(solved(augmented, np.append(rhs, np.zeros(n))), nan=np.inf)
-    return both[n:], epsilon * both[:n]
-
-
-def _secant_step(step: ScaledStep) -> Solver:
-    """GMRES on R′(x) d = −R(x), with a secant of R for each product. It needs no derivative."""
+def _secant_step(change: Callable[[Vector], Vector]) -> Solver:
+    """GMRES on R′(x) d = −R(x), with the `change` of R over a short move for each product."""
 
     def solve(residual: Vector, noise: float, accuracy: float) -> tuple[Vector, float]:
         length = max(SHORT, min(1e3 * noise, LONG))
@@ -379,7 +403,7 @@ def _secant_step(step: ScaledStep) -> Solver:
         hessenberg = np.zeros((SECANTS + 1, SECANTS))
         for k in range(1, min(residual.size, SECANTS) + 1):
             h = length / largest(basis[-1])
-            image = (step(h * basis[-1]) - residual) / h
+            image = change(h * basis[-1]) / h
             for _ in range(2):  # One pass of Gram and Schmidt loses orthogonality.
                 along = basis @ image
                 hessenberg[:k, k - 1] += along

@@ -77,6 +77,7 @@ class Oracle:
 
     def differentiate(self, term: BaseBifunction, x: Vector, y: Vector) -> tuple[Vector, float]:
         """One term's subgradient and its error. The caller must not change it."""
+        seconds_left()
         if term.has_subgradient or self.derivatives is None:
             return term.differentiate(x, y, self.region)
         return self.derivatives.gradient(term, x, y)

@@ -10,6 +10,7 @@ from kyfan._numerics.arrays import DENSE_LIMIT, EPS, Matrix, Vector, largest
 from kyfan._numerics.inputs import as_vector
 from kyfan._numerics.region import Minimizer, Region
 from kyfan.core.bifunction import BaseBifunction, OwnProx
+from kyfan.core.residual import EXACT
 from kyfan.market.supply import Offers
 from kyfan.market.units import Market
 
@@ -17,6 +18,9 @@ from kyfan.market.units import Market
 _NEWTON_STEPS = 6
 #: The most units for which `diagnose` is given the dense matrices of f.
 _DENSE_SPECTRUM = 1000
+#: A marginal cost that rises by more than this fraction of the intercept, over the unit's output,
+#: places that output to 1e-8 in spite of the rounding of the price.
+_FLAT = 1e-6
 
 
 class ProfitLost(BaseBifunction):
@@ -69,6 +73,22 @@ class ProfitLost(BaseBifunction):
         K = market.slope * ~same_firm
         H = 2 * (np.diag(market.quadratic_cost) + market.slope * same_firm)
         return K, H, K + H
+
+    def may_hide_slope(self, x: Vector) -> bool:
+        """Only where a firm runs its units of flat marginal cost out of their merit order."""
+        market, index = self._market, self._firms.index
+        rise = 2 * market.quadratic_cost * np.maximum(np.abs(x), 1.0)
+        is_flat = rise <= _FLAT * abs(market.intercept)
+        if np.count_nonzero(is_flat) < 2:
+            return False
+        of_more = of_less = market.linear_cost + 2 * market.quadratic_cost * x
+        if market.pieces is not None:
+            of_more = of_more + market.pieces.subgradient(x, np.full(x.size, np.inf))
+            of_less = of_less + market.pieces.subgradient(x, np.full(x.size, -np.inf))
+        can_rise, can_fall = is_flat & (x < market.max_output), is_flat & (x > market.min_output)
+        cheapest = np.full(len(self._firms.sizes), np.inf)
+        np.minimum.at(cheapest, index[can_rise], of_more[can_rise])
+        return bool((can_fall & (of_less - EXACT * np.abs(of_less) > cheapest[index])).any())
 
     def own_prox(self, region: Region) -> OwnProx | None:
         return partial(self._step, region) if region.is_box else None

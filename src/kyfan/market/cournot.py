@@ -12,7 +12,7 @@ from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_number, as_vector
 from kyfan._tables.text import quoted
 from kyfan.core.bifunction import BaseBifunction
-from kyfan.core.certificate import certify
+from kyfan.core.certificate import Cause, certify
 from kyfan.core.problem import Problem
 from kyfan.core.sets import Box
 from kyfan.core.terms import Operator
@@ -84,6 +84,9 @@ class Cournot(Market):
         x = cournot_outputs(self)
         seconds, problem = perf_counter() - began, self.problem()
         certificate = certify(problem, x, tol=tol)
+        if certificate._cause is Cause.DESCENT:
+            # Sorting takes marginal costs to tie if they differ by the rounding of the price.
+            return self._iterate(x0=x, tol=tol)
         if certificate.success:
             status, message = Status.SOLVED, f"Solved exactly, with {certificate}."
         else:

@@ -176,7 +176,7 @@ class Loop:
             return Ending(Status.STOP_RULE, "The residual fell below tol")
         if certificate._cause is Cause.STATEMENT:
             return Ending(Status.INACCURATE)
-        if certificate._cause is Cause.DEVIATION and self.rules.is_default:
+        if certificate._cause in (Cause.DEVIATION, Cause.DESCENT) and self.rules.is_default:
             return Ending(Status.METHOD_ENDED, "The method ended at a point that is refuted")
         # The distance falls in proportion to the residual. After any other failure, the next
         # certificate waits for a residual that is far smaller.

@@ -1,0 +1,78 @@
+"""How the last digits of the constants in f move its gradient.
+
+Two costs of 0.3 and 0.1 + 0.2 are meant to tie, and differ only in their last digit. Two costs of
+1 and 2 beside a steep penalty do not tie, however small they are beside its terms. The values of
+the gradient cannot tell these apart, but a trace can: only the first slope changes its sign with
+the last digits of the constants.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+
+import numpy as np
+
+from kyfan._autodiff.tape import Tape
+from kyfan._autodiff.traced import Function, Recording, Traced, record
+from kyfan._numerics.arrays import Vector, dense
+from kyfan.core.residual import EXACT
+from kyfan.core.run import Run
+from kyfan.core.terms import Operator, Quadratic
+from kyfan.errors import SubproblemError
+
+#: Whole numbers up to this size, such as exponents and truth values, are meant exactly.
+WHOLE = 1e6
+
+
+def change_by_constants(run: Run, x: Vector, seed: int) -> Vector:
+    """The change in the gradient of f(x, ·) at x when the constants move in their last digits.
+
+    A function that has no trace shows no constants, and is taken as exact.
+    """
+    change = np.zeros(x.size)
+    for term in run.oracle.terms.every:
+        if isinstance(term, Quadratic):
+            change += _perturbed(term.q, seed) - term.q
+        elif isinstance(term, Operator):
+            change += _change(term.formula, x, seed, Traced.value)
+        for cost in term.costs():
+            z = np.append(x, x) if cost.is_paired else x
+            change[cost.block] += _change(cost.function, z, seed, _gradient)[cost.own(x.size)]
+    return np.nan_to_num(change, posinf=0.0, neginf=0.0)
+
+
+def _change(
+    function: Function, z: Vector, seed: int, read: Callable[[Traced, Vector], Vector]
+) -> Vector:
+    from kyfan._autodiff.graph import UntraceableError
+
+    tape = record(function, z)
+    if not tape.reason:
+        with suppress(UntraceableError, SubproblemError):
+            before, after = (
+                read(Traced([Recording(function, one)], z.size), z)
+                for one in (tape, _with_perturbed_constants(tape, seed))
+            )
+            return after - before
+    return np.zeros(z.size)
+
+
+def _gradient(traced: Traced, z: Vector) -> Vector:
+    return dense(traced.jacobian(z), z.size)[0]
+
+
+def _with_perturbed_constants(tape: Tape, seed: int) -> Tape:
+    changed = copy(tape)
+    changed.steps = []
+    for operation, inputs, data in tape.steps:
+        if operation in ("constant", "linear"):  # Their last data are the numbers.
+            data = (*data[:-1], _perturbed(data[-1], seed))
+        changed.steps.append((operation, inputs, data))
+    return changed
+
+
+def _perturbed(values: Vector, seed: int) -> Vector:
+    """Each number's digits choose its factor, so one that is written twice stays one number."""
+    digits = np.ldexp(np.abs(np.frexp(values)[0]), 53)
+    is_exact = ~np.isfinite(values) | ((values == np.round(values)) & (np.abs(values) <= WHOLE))
+    return np.where(is_exact, values, values * (1 + EXACT * np.sin(digits - seed)))

@@ -1,0 +1,124 @@
+"""How F, the gradient of f(x, ·) at x, changes within the last digits of x."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from kyfan._autodiff import differences
+from kyfan._numerics.arrays import (
+    Matrix,
+    Vector,
+    compressed,
+    is_sparse,
+    largest,
+    scale_columns,
+    scale_rows,
+    stack,
+    unit_factors,
+)
+from kyfan._numerics.deadline import interruptible
+from kyfan._numerics.linear import DENSE_ROWS, least_norm, sizes, stored
+from kyfan._numerics.program import Program
+from kyfan._numerics.region import Region
+from kyfan.core.distance import CANCELLED, Slopes
+from kyfan.core.residual import DIFFERENCED, EXACT
+from kyfan.errors import NonFiniteError, SubproblemError
+
+#: The last digits of x, relative to each variable. They reach well beyond `EXACT`.
+LAST_DIGITS = 1e-13
+#: A slope that changes by this fraction within them is F's own noise, or a tie that the rounding of
+#: the data has broken.
+NOISE = 0.01
+#: A smaller change of F than this, relative to its terms, makes no slope a tie.
+LEAST_CHANGE = 1e-18
+#: So many samples are to spare, since one may be small by chance.
+SPARE = 4
+#: The most variables whose changes are sampled, and whose Jacobian is taken by differences.
+MOST_SAMPLED, MOST_DIFFERENCED = 1000, 10_000
+#: Least squares leave the directions in which F changes by less than this, relative to its terms.
+FLAT = 1e-9
+
+
+class LastDigits:
+    """The changes of F near `slopes.x`, in the variables with the indices `free`."""
+
+    def __init__(self, slopes: Slopes, free: np.ndarray) -> None:
+        self._slopes, self._free = slopes, free
+
+    def samples(self, count: int, seed: int = 0) -> Iterator[Vector]:
+        """F(z) − F(x) at random z within the bounds."""
+        region, x, rng = self._slopes.run.region, self._slopes.x, np.random.default_rng(seed)
+        radius = LAST_DIGITS * self._slopes.unit
+        low = np.maximum(-radius, region.lower - x)
+        width = np.minimum(radius, region.upper - x) - low
+        for _ in range(count):
+            yield self._slopes.change(low + width * rng.random(x.size))
+
+    def changes(self) -> Matrix:
+        """Rows that span the changes: a large sparse Jacobian's columns, or else from samples.
+
+        Only samples show noise, and their rows are independent. Raises `SubproblemError` if there
+        are too many variables for either.
+        """
+        slopes, free = self._slopes, self._free
+        if (jacobian := self._jacobian()) is not None and is_sparse(jacobian := stored(jacobian)):
+            return jacobian[:, free].T.tocsr()
+        if free.size > MOST_SAMPLED:
+            raise SubproblemError("There are too many variables to sample.")
+        from scipy.linalg import qr
+
+        size = np.where(slopes.size > 0, slopes.size, 1.0)[free]
+        table = np.array([change[free] for change in self.samples(free.size + SPARE)]) / size
+        factor = partial(qr, table.T, mode="economic", pivoting=True, check_finite=False)
+        basis, triangle, _ = interruptible(factor, free.size)
+        lengths = np.abs(triangle.diagonal())
+        rank = np.count_nonzero(lengths > max(LEAST_CHANGE, EXACT * lengths[0]))
+        rows = np.zeros((rank, slopes.x.size))
+        rows[:, free] = basis.T[:rank] * size
+        return rows
+
+    def explain_field(self, changes: Matrix, region: Region) -> bool:
+        """Whether F is a sum of these sparse rows, of the polyhedron's normals, and of noise.
+
+        That takes one factorisation. Constraints whose multipliers are next to 0 are left out.
+        """
+        slopes, rows = self._slopes, compressed(region.all_rows()[0], region.size)
+        multipliers = self._multipliers(region)
+        F, size = slopes.field + multipliers @ rows, slopes.size + np.abs(multipliers) @ abs(rows)
+        size = np.where(size > 0, size, size.max())
+        loose = np.flatnonzero((np.abs(F) < CANCELLED * size) & ~slopes.is_fixed)
+        if not loose.size:
+            return True
+        binds = np.abs(multipliers) * (abs(rows) @ (1 / size)) > DIFFERENCED
+        binds[region.b_ub.size :] = True
+        span = scale_columns(stack(changes, rows[np.flatnonzero(binds)])[:, loose], 1 / size[loose])
+        span = scale_rows(unit_factors(sizes(span, 1)), span)
+        table = (np.array([F, *self.samples(SPARE)]) / size)[:, loose]
+        left = np.abs(least_norm(span.T, table.T, FLAT)[1])
+        error = DIFFERENCED * (np.abs(slopes.field / size)[loose] + largest(table[0]))
+        return bool((left[:, 0] <= left[:, 1:].max(axis=1) / NOISE + error).all())
+
+    def _multipliers(self, region: Region) -> Vector:
+        """Those of the rows, from a projected gradient step of about the size of x."""
+        if not region.rows:
+            return np.empty(0)
+        slopes, program = self._slopes, Program(region)
+        step = largest(slopes.unit) / largest(slopes.field)
+        if (guess := slopes.run.guesses.get(region.rows)) is not None:
+            program.suggest(step * guess)
+        return program.primal_dual(slopes.x - step * slopes.field)[1] / step
+
+    def _jacobian(self) -> Matrix | None:
+        """None unless the problem is large and polyhedral, so that a sparse one would help."""
+        slopes, run, x = self._slopes, self._slopes.run, self._slopes.x
+        if self._free.size <= DENSE_ROWS or not run.region.is_polyhedral:
+            return None
+        with suppress(ArithmeticError, NonFiniteError):
+            if (jacobian := run.oracle.jacobian(x)) is not None:
+                return jacobian
+        if self._free.size > MOST_SAMPLED and x.size <= MOST_DIFFERENCED and run.oracle.is_exact():
+            bounds = run.region.lower, run.region.upper
+            return differences.jacobian(slopes.field_at, x, slopes.field, *bounds)
+        return None
