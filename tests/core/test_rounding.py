@@ -131,7 +131,8 @@ def test_a_large_polyhedron_hides_no_slope_behind_rows_with_no_multiplier(money)
 @in_any_units
 def test_a_valley_that_falls_without_end_has_no_solution(money):
     problem = kf.Problem(kf.Operator(lambda x: money * (COSTS + 2e9 * (x.sum() - 6e6))), PLANE)
-    assert "without end" in kf.certify(problem, [3e6, 3e6]).advice
+    advice = kf.certify(problem, [3e6, 3e6]).advice
+    assert "without end" in advice and "numpy" not in advice
     assert not kf.solve(problem, max_iter=300).success
 
 
@@ -197,6 +198,30 @@ def test_an_operator_with_no_trace_is_taken_at_its_word():
     problem = kf.Problem(kf.Operator(untraced(lambda x: x.sum() - TIED)), QUADRANT)
     result = kf.solve(problem)
     assert result.success and result.x == pytest.approx([0, 0.3], abs=1e-9)
+    assert "plain numpy" in kf.certify(problem, [0.1, 0.2]).advice
+
+
+@in_any_units
+def test_the_constants_of_an_expression_tie_too(money):
+    import cvxpy as cp
+
+    def stated(costs, steepness):
+        def f(x, y):
+            penalties = cp.square(cp.sum(y) - 1) - cp.square(cp.sum(x) - 1)
+            return money * (costs @ (y - x) + steepness * penalties)
+
+        return kf.Problem(kf.Expression(f, 2), QUADRANT)
+
+    assert kf.certify(stated(TIED, 1), [0.4, 0.45], tol=1e-8 * max(money, 1)).success
+    assert not kf.certify(stated(COSTS, 1e16), [0.5, 0.5]).success
+
+
+@pytest.mark.parametrize("money", [1e-8, 1.0, 1e7])
+def test_a_plant_that_is_far_dearer_breaks_no_tie_between_the_others(money):
+    costs = np.append(TIED.repeat(3), 0.5)
+    F = kf.Operator(lambda x: money * (costs + (0.7 * x.sum() - 2)))
+    C = kf.Polyhedron([np.arange(7.0)], [100], lower=0)
+    assert kf.certify(kf.Problem(F, C), np.append(np.full(6, 1.7 / 4.2), 0)).success
 
 
 @pytest.mark.parametrize("money", [1e-12, 1e3])

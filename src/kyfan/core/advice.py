@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from kyfan._numerics.arrays import Vector
+from kyfan.core.constants import shows_constants
 from kyfan.core.deviation import Search
 from kyfan.core.distance import Distance, Slopes
 from kyfan.core.run import Run
@@ -11,10 +13,6 @@ NOISY = (
 )
 FLAT_IMAGE = "Ax is near its set only because the entries of A are small."
 STEEP = "f is very steep at x, as at a pole or a penalty, and still falls a little way from it."
-ENDLESS = (
-    "f falls without end along a line from x, by less than the rounding of its terms. If that "
-    "slope is only the last digit of your data, fix a variable or write f in plain numpy."
-)
 HIDDEN = "The terms of f are so large that their rounding may hide a slope."
 AT_EDGE = (
     "f is undefined or overflows right beside x. If the set ends there, state that as a bound."
@@ -37,6 +35,21 @@ def better_response(search: Search) -> str:
     if mover.player is None:
         return f"x is stationary, but f(x, y) is {-gain:.3g} at the y that moves {move}."
     return f"x is stationary, but {mover.player.name} can save {gain:.3g} by moving {move}."
+
+
+def hidden_slope(run: Run, x: Vector, end: Vector) -> str:
+    """Why x fails although only rounding seems to be left of its residual."""
+    how_far = "for some way" if np.isfinite(end).all() else "without end"
+    advice = (
+        f"f still falls from x {how_far}, by a slope that is within the rounding of its terms, as "
+        "beside a steep penalty."
+    )
+    if not shows_constants(run, x):
+        advice += (
+            " If that slope is only the last digit of your data, as 0.1 + 0.2 − 0.3 is, write f in "
+            "plain numpy, where such a tie can be seen."
+        )
+    return advice
 
 
 def too_far(slopes: Slopes, away: Distance) -> str:

@@ -24,12 +24,12 @@ from kyfan._numerics.inputs import as_number
 from kyfan._numerics.region import Goal
 from kyfan.core.advice import (
     AT_EDGE,
-    ENDLESS,
     FLAT_IMAGE,
     HIDDEN,
     NOISY,
     STEEP,
     better_response,
+    hidden_slope,
     too_far,
 )
 from kyfan.core.deviation import Search
@@ -167,8 +167,13 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
     penalty begins the step is taken again from beside x, and must not lead further away.
 
     A residual above `tol` is put down to rounding if it is within 1.4e-14 of the size of x and of
-    the gradient's terms, and no move within C has a slope below −tol at all the points sampled
-    within the last digits of x. Where that search is undecided, solutions must be isolated.
+    the gradient's terms. A slope that small may still be real, as beside a steep penalty. So in any
+    units, x fails if a move within C falls at all the points sampled within the last digits of x,
+    and of the constants that a trace, a matrix or an expression shows.
+
+    - That search needs a sparse Jacobian, or at most 1,000 variables off their bounds. Up to 10,000
+      variables, differences may give the Jacobian.
+    - Where it is undecided, a residual above `tol` passes only if solutions are isolated.
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
@@ -340,18 +345,14 @@ class Certifier:
         is_rounding = residual.bound > self.tol
         try:
             away = distance(slopes, self.accuracy, errors, verify=is_rounding)
-            further = from_gentle_side(slopes, errors)
             is_near = (away.lengths <= self.accuracy * slopes.unit).all()
-            if further is None and is_near and self.run.f.may_hide_slope(x):
-                further = self._hidden_descent(slopes, away, errors, is_rounding)
+            if (further := from_gentle_side(slopes, errors)) is not None:
+                return _still_falls(found, x, further, STEEP)
+            if is_near and (end := self._hidden_end(slopes, away, errors, is_rounding)) is not None:
+                return _still_falls(found, x, end, hidden_slope(self.run, slopes.x, end))
         except FAILURES as error:
             advice = f"The distance to a solution could not be estimated. {error}"
             return replace(found, advice=advice, _cause=Cause.PRECISION)
-        if further is not None:
-            found = replace(found, to_solution=largest(further - x), _cause=Cause.DESCENT)
-            if found.to_solution == np.inf:
-                return replace(found, advice=ENDLESS)
-            return replace(found, advice=STEEP, _newton=further)
         found = replace(found, to_solution=largest(away.lengths), _newton=away.point)
         if is_near:
             return replace(found, _cause=None)
@@ -360,10 +361,12 @@ class Certifier:
             return replace(found, advice=advice, _cause=Cause.PRECISION)
         return replace(found, advice=too_far(slopes, away), _cause=Cause.DISTANCE)
 
-    def _hidden_descent(
+    def _hidden_end(
         self, slopes: Slopes, away: Distance, errors: Vector, is_rounding: bool
     ) -> Vector | None:
         """Where a slope ends that is too small for the first two tests, if there is one."""
+        if not self.run.f.may_hide_slope(slopes.x):
+            return None
         if away.point is not None:
             # The rest of the residual would take the digits of such a slope. But Newton's step may
             # overshoot a one-sided penalty, and then shows nothing of it.
@@ -474,6 +477,12 @@ def _gradient_errors(x: Vector, searches: list[Search]) -> Vector:
             steps = FIRST_STEP * np.maximum(np.abs(mover.own), 1)
             errors[mover.block] = np.where(is_free, mover.noise / (2 * steps), 0.0)
     return errors
+
+
+def _still_falls(found: Certificate, x: Vector, end: Vector, advice: str) -> Certificate:
+    length = largest(end - x)
+    point = end if length < np.inf else None
+    return replace(found, to_solution=length, advice=advice, _newton=point, _cause=Cause.DESCENT)
 
 
 def _refuted(found: Certificate, search: Search) -> Certificate:

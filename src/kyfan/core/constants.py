@@ -9,6 +9,7 @@ the last digits of the constants.
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from kyfan._autodiff.traced import Function, Recording, Traced, record
 from kyfan._numerics.arrays import Vector, dense
 from kyfan.core.residual import EXACT
 from kyfan.core.run import Run
-from kyfan.core.terms import Operator, Quadratic
-from kyfan.errors import SubproblemError
+from kyfan.core.terms import Expression, Operator, Quadratic
+from kyfan.errors import NonFiniteError, SubproblemError
 
 #: Whole numbers up to this size, such as exponents and truth values, are meant exactly.
 WHOLE = 1e6
@@ -35,10 +36,20 @@ def change_by_constants(run: Run, x: Vector, seed: int) -> Vector:
             change += _perturbed(term.q, seed) - term.q
         elif isinstance(term, Operator):
             change += _change(term.formula, x, seed, Traced.value)
+        elif isinstance(term, Expression):
+            with suppress(NonFiniteError):
+                changed = term.with_constants(partial(_perturbed, seed=seed))
+                change += changed.subgradient(x, x) - term.subgradient(x, x)
         for cost in term.costs():
             z = np.append(x, x) if cost.is_paired else x
             change[cost.block] += _change(cost.function, z, seed, _gradient)[cost.own(x.size)]
     return np.nan_to_num(change, posinf=0.0, neginf=0.0)
+
+
+def shows_constants(run: Run, x: Vector) -> bool:
+    """Whether each of the user's operators has a trace. A cost without one is too coarse to tie."""
+    operators = [term for term in run.oracle.terms.quadratic if isinstance(term, Operator)]
+    return not any(record(term.formula, x).reason for term in operators)
 
 
 def _change(

@@ -127,7 +127,10 @@ class RobustDescent:
         """Whether F · move is negative, beyond the errors of F and of a projection."""
         errors = self._projection_error * np.abs(F) + EXACT * np.abs(self._slopes.field)
         lengths = (self._slopes.unit + np.abs(move)) * (move != 0)
-        return max(F @ move, self._slopes.field @ move) < -self._errors @ np.abs(move) - errors @ lengths
+        return (
+            max(F @ move, self._slopes.field @ move)
+            < -self._errors @ np.abs(move) - errors @ lengths
+        )
 
     def _opposing_change(self, move: Vector, seed: int) -> Vector | None:
         """A change of F, within the error of x or of the constants, that speaks against a move."""

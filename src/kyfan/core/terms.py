@@ -309,6 +309,19 @@ class Expression(BaseBifunction):
         fixed._has_parameters = False
         return fixed
 
+    def with_constants(self, change: Callable[[Vector], Vector]) -> "Expression":
+        """A copy for evaluation, in which each constant number or vector has been changed."""
+        import cvxpy as cp
+
+        old, changed = self.snapshot(), copy(self.snapshot())
+        changed._x, changed._y = cp.Parameter(self.size), cp.Variable(self.size)
+        pairs = [(old._x, changed._x), (old._y, changed._y)]
+        for leaf in old._expression.constants():
+            if leaf.ndim < 2:
+                pairs.append((leaf, cp.Constant(change(np.asarray(leaf.value, float)))))
+        (changed._expression,) = restated([old._expression], *pairs)
+        return changed
+
     @property
     def terms(self) -> Terms:
         return Terms(symbolic=(self,))

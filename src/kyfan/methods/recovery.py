@@ -1,8 +1,9 @@
 """How the default method goes on from a point that the certificate does not accept.
 
 With a small residual far from a solution, it takes the certificate's Newton steps while they gain
-digits. With a better response, it lets the players respond in turn and starts again. At a kink or a
-jump that was not traced, it takes best responses while their moves shrink.
+digits, or follows a slope that rounding hid. With a better response, it lets the players respond in
+turn and starts again. At a kink or a jump that was not traced, it takes best responses while their
+moves shrink.
 """
 
 from collections.abc import Iterator
@@ -96,15 +97,25 @@ def _first_attempt(loop: Loop) -> Ending:
 
 
 def _settle(loop: Loop, ending: Ending) -> Ending:
-    """Take the certificate's Newton steps for as long as they gain digits."""
-    if ending.status in FINAL or ending.status is Status.DIVERGED:
-        return ending
-    if ending.status is Status.SOLVED and loop.rules.until_residual:
-        return ending
-    polished = loop.follow(_polish(loop.certifier, loop.x), certifies=False)
-    if loop.certifier.certify(loop.x).success and loop.rules.stop is None:
-        return Ending(Status.SOLVED)
-    return polished if polished.status in FINAL else ending
+    """Take the certificate's Newton steps for as long as they gain digits.
+
+    A descent that the certificate has found may lead far, and the method then starts again.
+    """
+    for restart in reversed(range(RESTARTS)):
+        if ending.status in FINAL or ending.status is Status.DIVERGED:
+            break
+        if ending.status is Status.SOLVED and loop.rules.until_residual:
+            break
+        is_descent, before = loop.certifier.certify(loop.x)._cause is Cause.DESCENT, loop.k
+        polished = loop.follow(_polish(loop.certifier, loop.x), certifies=False)
+        if loop.certifier.certify(loop.x).success and loop.rules.stop is None:
+            return Ending(Status.SOLVED)
+        if polished.status in FINAL or polished.status is Status.DIVERGED:
+            return polished
+        if not (is_descent and loop.k > before and restart):
+            break
+        ending = loop.follow(Auto().iterates(loop.run, loop.x.copy()))
+    return ending
 
 
 def _polish(certifier: Certifier, x: Vector) -> Iterator[Iterate]:
