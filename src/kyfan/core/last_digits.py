@@ -67,16 +67,21 @@ class LastDigits:
             return jacobian[:, free].T.tocsr()
         if free.size > MOST_SAMPLED:
             raise SubproblemError("There are too many variables to sample.")
-        from scipy.linalg import qr
+        from scipy.linalg import qr, solve_triangular
 
         size = np.where(slopes.size > 0, slopes.size, 1.0)[free]
         table = np.array([change[free] for change in self.samples(free.size + SPARE)]) / size
-        factor = partial(qr, table.T, mode="economic", pivoting=True, check_finite=False)
-        basis, triangle, _ = interruptible(factor, free.size)
+        factor = partial(qr, table, mode="r", pivoting=True, check_finite=False)
+        triangle, order = interruptible(factor, free.size)
         lengths = np.abs(triangle.diagonal())
         rank = np.count_nonzero(lengths > max(LEAST_CHANGE, EXACT * lengths[0]))
+        echelon = np.eye(rank, free.size)
+        if 0 < rank < free.size:
+            echelon[:, rank:] = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+            # Rounding must not couple two variables, since their terms may differ by any factor.
+            echelon[np.abs(echelon) < FLAT] = 0.0
         rows = np.zeros((rank, slopes.x.size))
-        rows[:, free] = basis.T[:rank] * size
+        rows[:, free[order]] = echelon * size[order]
         return rows
 
     def explain_field(self, changes: Matrix, region: Region) -> bool:

@@ -26,7 +26,7 @@ from kyfan.errors import EmptySetError, SubproblemError
 #: How often a descent is tried with other last digits of x, and of the constants in f.
 SAMPLES, CONSTANT_SAMPLES = 16, 4
 #: Up to so many variables, sampling all the changes of F costs less than Newton's step.
-FEW = 20
+FEW = 100
 #: The most cuts that are added one by one.
 CUTS = 20
 #: The length at which a move is sought, relative to x. A projection keeps its direction best there.
