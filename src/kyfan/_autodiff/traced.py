@@ -12,7 +12,7 @@ from kyfan._autodiff.noise import value_noise
 from kyfan._autodiff.rewriting import rewritten
 from kyfan._autodiff.tape import Step, Symbol, Tape
 from kyfan._autodiff.vectorising import vectorise
-from kyfan._numerics.arrays import Matrix, Vector, is_sparse
+from kyfan._numerics.arrays import EPS, Matrix, Vector, is_sparse
 from kyfan._numerics.calls import call
 from kyfan._numerics.region import Region
 from kyfan.errors import SubproblemError, TimeLimitError
@@ -24,6 +24,8 @@ Function = Callable[[Any], Any]
 AGREEMENT = 1e-10
 #: Where terms cancel, they may differ by this many times the measured rounding error.
 NOISE_FACTOR = 100
+#: The relative length of a secant that shows how steep a function is beside a kink.
+SECANT = 1e-6
 #: A trace is checked at a point within each of these distances of x, relative to x. It proves
 #: nothing unless it matches its function at the far ones too.
 NEAR, FAR = (1e-4, 0.03, 0.5), (3.0, 30.0)
@@ -126,6 +128,10 @@ class Traced:
         for k in np.flatnonzero(may_be_rounding.any(axis=1)).tolist():
             noise = value_noise(self.value, points[k], Region.of(points[k].size))
             is_close[k] |= may_be_rounding[k] & (errors[k] <= NOISE_FACTOR * noise)
+        # On the edge of a steep penalty, the last digits of z move the value by far more.
+        for k in np.flatnonzero(~is_close.all(axis=1)).tolist():
+            rise = self.value(points[k] * (1 + SECANT)) - self.value(points[k] * (1 - SECANT))
+            is_close[k] |= errors[k] <= 16 * EPS * np.abs(rise) / SECANT
         differs = ~(is_close.any(axis=0) & (is_close | np.isnan(own)).all(axis=0))
         return np.diff(np.append(0, np.cumsum(differs))[edges]) == 0
 

@@ -37,17 +37,18 @@ from kyfan.core.distance import SHORT, Distance, Slopes, distance, from_gentle_s
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
-from kyfan.core.residual import EXACT, ProxSteps, Residual, residual_of, violation
+from kyfan.core.residual import EXACT, FAILURES, ProxSteps, Residual, residual_of, violation
 from kyfan.core.responses import ACCURACY, Responses
-from kyfan.core.rounding import RobustDescent, allowance
+from kyfan.core.rounding import FEW, RobustDescent, allowance
 from kyfan.core.run import Run
 from kyfan.core.sets import Box
-from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError
+from kyfan.errors import NonFiniteError, SubproblemError
 
 #: The distance to a solution may be this many times `tol`, relative to each variable. It is never
 #: asked to be finer than the second number, to which it can still be estimated.
 DISTANCE, FINEST = 100, 1e-13
-FAILURES = (NonFiniteError, SubproblemError, EmptySetError)
+#: The most Newton steps that prepare the search for a slope that rounding hides.
+POLISHES = 3
 
 
 class Cause(Enum):
@@ -367,17 +368,17 @@ class Certifier:
         """Where a slope ends that is too small for the first two tests, if there is one."""
         if not self.run.f.may_hide_slope(slopes.x):
             return None
-        if away.point is not None:
-            # The rest of the residual would take the digits of such a slope. But Newton's step may
-            # overshoot a one-sided penalty, and then shows nothing of it.
-            with suppress(NonFiniteError):
-                polished = Slopes(self.run, away.point)
-                if (polished.cancels() >= slopes.cancels()).all():
-                    slopes = polished
-        search = RobustDescent(slopes, errors, self.accuracy)
-        end = search.end()
+        for _ in range(POLISHES):
+            slopes = _polished(slopes, away.point)
+            search = RobustDescent(slopes, errors, self.accuracy)
+            end = search.end()
+            if search.is_decided or away.point is None:
+                break
+            away = distance(slopes, self.accuracy, errors, verify=False)
+        # In many variables an undecided search is common, and then a residual within `tol` counts.
         is_unsure = not search.is_decided or largest(errors) > self.tol
-        if end is None and is_rounding and is_unsure and not is_isolated(slopes, SHORT):
+        must_be_sure = is_rounding or slopes.x.size <= FEW
+        if end is None and is_unsure and must_be_sure and not is_isolated(slopes, SHORT):
             raise SubproblemError(HIDDEN)
         return end
 
@@ -477,6 +478,19 @@ def _gradient_errors(x: Vector, searches: list[Search]) -> Vector:
             steps = FIRST_STEP * np.maximum(np.abs(mover.own), 1)
             errors[mover.block] = np.where(is_free, mover.noise / (2 * steps), 0.0)
     return errors
+
+
+def _polished(slopes: Slopes, newton_point: Vector | None) -> Slopes:
+    """The slopes after Newton's step, since a residual takes the digits of a far smaller slope.
+
+    A step that overshoots a one-sided penalty shows nothing of it, and is not taken.
+    """
+    if newton_point is not None:
+        with suppress(NonFiniteError):
+            there = Slopes(slopes.run, newton_point)
+            if (there.cancels() >= slopes.cancels()).all():
+                return there
+    return slopes
 
 
 def _still_falls(found: Certificate, x: Vector, end: Vector, advice: str) -> Certificate:

@@ -25,9 +25,9 @@ from kyfan._numerics.linear import block, bordered, least_norm, solved, stored
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import Goal, HalfSpaces, Minimizer, Region
 from kyfan.core.prox import Prox
-from kyfan.core.residual import Linearised, prox_over
+from kyfan.core.residual import FAILURES, Linearised, prox_over
 from kyfan.core.run import Run
-from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError, TimeLimitError
+from kyfan.errors import NonFiniteError, TimeLimitError
 
 #: The lengths of the secants, relative to each variable. Only the short one feels a kink at x.
 SHORT, LONG = 1e-6, 1e-2
@@ -99,6 +99,14 @@ class Slopes:
     def cancels(self) -> np.ndarray:
         """Which Fᵢ are far smaller than their terms, or jump at x."""
         return np.abs(self.field) * SHORT < CANCELLED * self._steepest(self._short)
+
+    def is_bent(self) -> bool:
+        """Whether F is far from linear between the ends of the short secants, as across a kink."""
+        if len(self._short) < 2:
+            return True
+        (ahead, one), (behind, other) = self._short[:2]
+        bend = np.abs(self.change((ahead + behind) / 2) - (one + other) / 2)
+        return bool((bend > self._steepest(self._short) / LOPSIDED + ROUNDING * self.size).any())
 
     def gentle_side(self) -> Vector:
         """For each variable, the sign of the side on which Fᵢ is far smaller, or else 0."""
@@ -218,7 +226,7 @@ def is_isolated(slopes: Slopes, accuracy: float, *, strict: bool = False) -> boo
         # Along a curved valley, a one-sided secant would make the Jacobian seem regular.
         newton = newton or _secant_step(lambda move: (step(move) - step(-move)) / 2)
         move, unresolved = newton(0.75 * ahead + 0.25 * behind, noise, accuracy)
-    except (NonFiniteError, SubproblemError, EmptySetError):
+    except FAILURES:
         return False
     return unresolved <= accuracy and largest(move) <= PROBE * accuracy
 

@@ -31,8 +31,9 @@ LAST_DIGITS = 1e-13
 #: A slope that changes by this fraction within them is F's own noise, or a tie that the rounding of
 #: the data has broken.
 NOISE = 0.01
-#: A smaller change of F than this, relative to its terms, makes no slope a tie.
-LEAST_CHANGE = 1e-18
+#: F counts as constant where it changes by less than this, relative to its terms and to the move.
+#: Within the last digits of x that is less noise than makes a slope a tie.
+LEAST_CHANGE = 1e-5
 #: So many samples are to spare, since one may be small by chance.
 SPARE = 4
 #: The most variables whose changes are sampled, and whose Jacobian is taken by differences.
@@ -47,16 +48,15 @@ class LastDigits:
     def __init__(self, slopes: Slopes, free: np.ndarray) -> None:
         self._slopes, self._free = slopes, free
 
-    def samples(self, count: int, seed: int = 0) -> Iterator[Vector]:
+    def samples(self, count: int, seed: int = 0, radius: float = LAST_DIGITS) -> Iterator[Vector]:
         """F(z) − F(x) at random z within the bounds."""
         region, x, rng = self._slopes.run.region, self._slopes.x, np.random.default_rng(seed)
-        radius = LAST_DIGITS * self._slopes.unit
-        low = np.maximum(-radius, region.lower - x)
-        width = np.minimum(radius, region.upper - x) - low
+        low = np.maximum(-radius * self._slopes.unit, region.lower - x)
+        width = np.minimum(radius * self._slopes.unit, region.upper - x) - low
         for _ in range(count):
             yield self._slopes.change(low + width * rng.random(x.size))
 
-    def changes(self) -> Matrix:
+    def changes(self, radius: float) -> Matrix:
         """Rows that span the changes: a large sparse Jacobian's columns, or else from samples.
 
         Only samples show noise, and their rows are independent. Raises `SubproblemError` if there
@@ -70,11 +70,13 @@ class LastDigits:
         from scipy.linalg import qr, solve_triangular
 
         size = np.where(slopes.size > 0, slopes.size, 1.0)[free]
-        table = np.array([change[free] for change in self.samples(free.size + SPARE)]) / size
+        table = (
+            np.array([change[free] for change in self.samples(free.size + SPARE, 0, radius)]) / size
+        )
         factor = partial(qr, table, mode="r", pivoting=True, check_finite=False)
         triangle, order = interruptible(factor, free.size)
         lengths = np.abs(triangle.diagonal())
-        rank = np.count_nonzero(lengths > max(LEAST_CHANGE, EXACT * lengths[0]))
+        rank = np.count_nonzero(lengths > max(LEAST_CHANGE * radius, EXACT * lengths[0]))
         echelon = np.eye(rank, free.size)
         if 0 < rank < free.size:
             echelon[:, rank:] = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])

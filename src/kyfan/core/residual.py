@@ -28,7 +28,7 @@ from kyfan._tables.text import listed
 from kyfan.core.coupling import NAMED, Tangent, both_sides
 from kyfan.core.prox import Prox, choose_prox
 from kyfan.core.run import Run
-from kyfan.errors import EmptySetError, NonFiniteError
+from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError
 
 #: The relative error of a gradient's terms: if it is given or traced, and by differences.
 EXACT, DIFFERENCED = 64 * EPS, 1e-10
@@ -36,6 +36,8 @@ EXACT, DIFFERENCED = 64 * EPS, 1e-10
 RESTORATIONS = 60
 #: How many more tangents a constraint may get at a kink, and how near x they are taken.
 TANGENTS, BESIDE = 50, 1e-10
+#: These leave a step unknown, and end a test but not the run.
+FAILURES = (NonFiniteError, SubproblemError, EmptySetError)
 DIFFERENCED_CONSTRAINTS = (
     "Finite differences of the constraints set this limit. Write them in plain numpy, or raise tol."
 )

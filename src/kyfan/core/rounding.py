@@ -10,25 +10,27 @@ must survive the last digits of the constants in f too. It is sought by cutting 
 which F changes, F(z) − F(x), becomes a constraint (F(z) − F(x)) · d = 0 on the next d.
 """
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from kyfan._numerics.arrays import Matrix, Vector, is_sparse, largest, stack
+from kyfan._numerics.arrays import EPS, Matrix, Vector, is_sparse, largest, scale_rows, unit_factors
+from kyfan._numerics.linear import sizes
 from kyfan._numerics.program import Program, is_eliminated
-from kyfan._numerics.region import Minimizer, Region
-from kyfan.core.constants import change_by_constants
+from kyfan._numerics.region import HalfSpaces, Minimizer, Region
+from kyfan.core.constants import PHASES, change_by_constants
 from kyfan.core.distance import SHORT, Slopes, is_isolated
-from kyfan.core.last_digits import NOISE, LastDigits
-from kyfan.core.residual import DIFFERENCED, EXACT, Linearised
-from kyfan.errors import EmptySetError, SubproblemError
+from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
+from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
+from kyfan.errors import SubproblemError
 
-#: How often a descent is tried with other last digits of x, and of the constants in f.
-SAMPLES, CONSTANT_SAMPLES = 16, 4
+#: How often a descent is tried with other last digits of x.
+SAMPLES = 16
 #: Up to so many variables, sampling all the changes of F costs less than Newton's step.
 FEW = 100
 #: The most cuts that are added one by one.
-CUTS = 20
+CUTS = 40
 #: The length at which a move is sought, relative to x. A projection keeps its direction best there.
 LENGTH = 0.1
 #: The steps of the line search along a descent. Each gains one binary digit.
@@ -69,85 +71,110 @@ class RobustDescent:
         slopes = self._slopes
         if not (self._cancels.any() and slopes.field[self._free].any()):
             return None
+        end = None
+        try:
+            end = self._along_valleys()
+        except FAILURES:
+            self.is_decided = False
+        if end is None and self._free.size <= FEW and slopes.run.oracle.is_exact():
+            # The best way may lead off the edge of a one-sided penalty, and not along it.
+            with suppress(*FAILURES):
+                end = self._descend(np.empty((0, slopes.x.size))) if self._is_bent else None
+        return end
+
+    def _along_valleys(self) -> Vector | None:
+        """The search among the moves at right angles to all the changes of F."""
+        slopes = self._slopes
         is_newton_quicker = self._free.size > FEW and not is_eliminated(slopes.run.region)
         if is_newton_quicker and is_isolated(slopes, self._accuracy, strict=True):
             return None
-        try:
-            move = self._move()
-            end = slopes.x if move is None else self._line_search(move)
-        except (EmptySetError, SubproblemError):
-            end, self.is_decided = slopes.x, False
-        return end if largest((end - slopes.x) / slopes.unit) > self._accuracy else None
+        normals = self._digits.changes(SHORT if self._is_bent else LAST_DIGITS)
+        if is_sparse(normals):
+            is_explained = self._digits.explain_field(normals, self._region)
+        else:
+            is_explained = len(normals) == self._free.size
+        return None if is_explained else self._descend(normals)
 
-    def _move(self) -> Vector | None:
-        free, cancels, F = self._free, self._cancels, self._slopes.field.copy()
-        normals = self._digits.changes()
-        if is_sparse(normals) and self._digits.explain_field(normals, self._region):
-            return None
+    def _descend(self, normals: Matrix) -> Vector | None:
+        """Cutting planes, for a move at right angles to the normals."""
+        slopes, F = self._slopes, self._slopes.field
+        if not is_sparse(normals) and len(normals):
+            normals[:, self._free] = np.linalg.qr(normals[:, self._free].T)[0].T
+            # The part of F along the normals changes no slope, and would cost it digits.
+            part = np.linalg.lstsq(normals[:, self._cancels].T, F[self._cancels], SHORT)[0]
+            F = F - part @ normals
+        gradients = F[None]
         for cut in range(1, CUTS + 1):
-            if not is_sparse(normals):
-                if len(normals) == free.size:
-                    return None
-                normals[:, free] = np.linalg.qr(normals[:, free].T)[0].T
-                # The part of F along the normals changes no slope, and would cost it digits.
-                F -= np.linalg.lstsq(normals[:, cancels].T, F[cancels], SHORT)[0] @ normals
-            move = self._steepest(F, normals)
-            if not self._falls(F, move):
+            move = self._steepest(gradients, normals)
+            if self._length(move) <= self._accuracy or not self._falls(F, move):
                 return None
             change = self._opposing_change(move, seed=cut)
             if change is None:
-                return move
-            normal = np.zeros((1, F.size))
-            normal[0, free] = change[free]
-            normals = stack(normals, normal)
+                end = self._line_search(move)
+                if self._length(end - slopes.x) > self._accuracy:
+                    return end
+                change = slopes.change(10 * self._accuracy * move / self._length(move))
+            gradients = np.vstack([gradients, F + change])
         raise SubproblemError("The cuts have run out.")
 
-    def _steepest(self, F: Vector, normals: Matrix) -> Vector:
-        """The projected gradient step at right angles to the normals, at about its full length."""
+    def _steepest(self, gradients: Vector, normals: Matrix) -> Vector:
+        """The projected step along which all the gradients fall, at about its full length.
+
+        It is the d of the point (d, t) nearest to (0, −length) with step · g · d ≤ t for each g.
+        """
         x, free, size = self._slopes.x, self._free, largest(self._slopes.unit)
-        lower, upper = x.copy(), x.copy()
-        lower[free], upper[free] = -np.inf, np.inf
-        cuts = Region.of(x.size, lower=lower, upper=upper, A_eq=normals, b_eq=normals @ x)
-        length, target = LENGTH * size, x.copy()
+        lower, upper, rows = x.copy(), x.copy(), np.zeros_like(gradients)
+        lower[free], upper[free], rows[:, free] = -np.inf, np.inf, gradients[:, free]
+        across = Region.of(x.size, lower=lower, upper=upper, A_eq=normals, b_eq=normals @ x)
+        length = LENGTH * size
 
         def take(region: Region) -> Minimizer:
-            return Minimizer(Program(region & cuts).point(target), 0.0)
+            if len(rows) == 1:
+                return Minimizer(Program(region & across).point(x - length * rows[0]), 0.0)
+            cuts = scale_rows(unit_factors(sizes(rows, 1)), np.c_[rows, -np.ones(len(rows))])
+            lifted = Region.product([region & across, Region.of(1)])
+            lifted = lifted.cut(HalfSpaces(cuts, cuts[:, :-1] @ x))
+            return Minimizer(Program(lifted).point(np.append(x, -2 * length))[:-1], 0.0)
 
-        step = length / (largest(F[free]) or 1.0)
+        if not (least := sizes(rows, 1).min()):
+            return np.zeros(x.size)
+        rows /= least
         for _ in range(2):
-            target[free] = x[free] - step * F[free]
             found = self._tangents.step(take)[0] if self._tangents else take(self._region)
             move = np.where(np.abs(found.point - x) > EXACT * size, found.point - x, 0.0)
-            if largest(move) >= length / 100 or not move.any():
+            if largest(move) >= length / 10 or not move.any():
                 break
-            step *= length / max(largest(move), SHORT * length)
+            rows *= length / max(largest(move), SHORT * length)
         return move
 
     def _falls(self, F: Vector, move: Vector) -> bool:
         """Whether F · move is negative, beyond the errors of F and of a projection."""
-        errors = self._projection_error * np.abs(F) + EXACT * np.abs(self._slopes.field)
-        lengths = (self._slopes.unit + np.abs(move)) * (move != 0)
-        return (
-            max(F @ move, self._slopes.field @ move)
-            < -self._errors @ np.abs(move) - errors @ lengths
-        )
+        field, ends = self._slopes.field, (self._slopes.unit + np.abs(move)) * (move != 0)
+        error = (self._errors + EXACT * np.abs(field)) @ np.abs(move)
+        error += (self._projection_error * np.abs(F) + EPS * np.abs(field)) @ ends
+        return max(F @ move, field @ move) < -error
 
     def _opposing_change(self, move: Vector, seed: int) -> Vector | None:
         """A change of F, within the error of x or of the constants, that speaks against a move."""
         slopes, fall = self._slopes, -self._slopes.field @ move
-        along = SHORT * move / largest(move / slopes.unit)
+        along = SHORT * move / self._length(move)
         for shift in along, -along:
             if (change := slopes.change(shift)) @ move >= fall:
                 return change
-        residual = np.abs(slopes.field * move) @ self._cancels
-        for change in self._digits.samples(SAMPLES, seed):
+        # At x itself, the last digits would switch any penalty that the move leaves on and off.
+        there = slopes
+        if self._is_bent:
+            there = Slopes(slopes.run, slopes.run.region.clip(slopes.x + along))
+        offset, fall = there.field - slopes.field, -there.field @ move
+        residual = np.abs(there.field * move) @ self._cancels
+        for change in LastDigits(there, self._free).samples(SAMPLES, seed):
             # What is left of the residual may be a multiple of the change, and fall by as much.
             multiple = max(residual / (np.abs(change * move).sum() or np.inf), 1.0)
-            if multiple * abs(change @ move) > NOISE * fall:
-                return change
-        for k in range(CONSTANT_SAMPLES):
-            if abs((change := change_by_constants(slopes.run, slopes.x, k)) @ move) >= fall:
-                return change
+            if multiple * change @ move > NOISE * fall:
+                return offset + 2 * multiple / NOISE * change
+        for phase in PHASES:
+            if (change := change_by_constants(there.run, there.x, phase)) @ move >= fall:
+                return offset + 2 * change
         return None
 
     def _line_search(self, move: Vector) -> Vector:
@@ -159,13 +186,22 @@ class RobustDescent:
                 return np.where(move == 0, x, np.inf)
             t = 2 * low + 1 if high == np.inf else (low + high) / 2
             y = program.point(x + t * move)
-            is_inside = largest(y - x - t * move) <= self._projection_error * t * largest(move)
+            is_inside = t <= 1 or largest(y - x - t * move) <= self._projection_error * t * largest(
+                move
+            )
             field = self._slopes.field_at(y) if is_inside else None
             if field is not None and field @ (y - end) < 0:
                 end, low = y, t
             else:
                 high = t
         return end
+
+    def _length(self, move: Vector) -> float:
+        return largest(move / self._slopes.unit)
+
+    @cached_property
+    def _is_bent(self) -> bool:
+        return self._slopes.is_bent()
 
     @cached_property
     def _tangents(self) -> Linearised | None:
@@ -180,5 +216,7 @@ class RobustDescent:
     def _projection_error(self) -> float:
         """Relative to the move. It is larger with cvxpy, or with tangents by differences."""
         run, coupling = self._slopes.run, self._slopes.run.coupling()
+        if run.region.is_box and coupling is None:
+            return EXACT
         is_exact = run.region.is_explicit and (coupling is None or coupling.is_exact)
         return DIFFERENCED if is_exact else SHORT

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from kyfan._numerics.arrays import Vector, largest
-from kyfan.core.certificate import FAILURES, Cause, Certifier
+from kyfan.core.certificate import Cause, Certifier
+from kyfan.core.residual import FAILURES
 from kyfan.core.responses import Responses, nearest_in_set
 from kyfan.core.run import Run
 from kyfan.methods.auto import Auto

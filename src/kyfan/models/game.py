@@ -14,11 +14,11 @@ from kyfan._numerics.calls import require_callable
 from kyfan._numerics.deadline import Deadline, seconds_left
 from kyfan._numerics.inputs import common_size
 from kyfan._tables.tabular import Tabular
-from kyfan.core.certificate import FAILURES, Certifier
+from kyfan.core.certificate import Certifier
 from kyfan.core.coupling import SHARED, Coupling
 from kyfan.core.first_order import FirstOrder
 from kyfan.core.problem import checked_point
-from kyfan.core.residual import violation
+from kyfan.core.residual import FAILURES, violation
 from kyfan.core.responses import Responses, distance_outside, nearest_in_set
 from kyfan.core.sets import Box, ConvexSet, require_plain
 from kyfan.errors import InputError, TimeLimitError
