@@ -194,3 +194,20 @@ def test_the_error_bound_of_a_step_onto_a_kink_holds_in_exact_arithmetic(size, n
         with np.errstate(all="ignore"):
             found = Run(game, 1).prox().solve(np.zeros(1), np.zeros(1), size**2)
         assert abs(Fraction(found.point[0]) - Fraction(size) / a) <= found.error < 1e-12 * size
+
+
+def test_a_trace_is_kept_on_the_kink_of_a_steep_penalty():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        A, x0 = rng.integers(0, 2, (6, 9)) + np.eye(6, 9), rng.uniform(0.2, 0.8, 9)
+        b = A @ x0
+        costs = [lambda x, A=A, b=b: x.sum() + 1e11 * np.maximum(b - A @ x, 0).sum()]
+        result = kf.solve(kf.Game(costs, kf.Box(np.zeros(9), 1)), x0, max_iter=0)
+        assert result.derivatives.untraced == ()
+
+
+def test_a_line_search_that_leaves_the_bounds_comes_to_an_end():
+    c = np.array([0.5, 0.5, 0.5, 0.5, 0.3, 0.3, 0.1 + 0.2])
+    game = kf.Game([lambda x: 1e7 * (c @ x + x.sum() * (x.sum() - 5))], kf.Box(np.zeros(7), 1))
+    result = kf.solve(game)
+    assert result.success and result.x.sum() == pytest.approx((5 - 0.3) / 2)

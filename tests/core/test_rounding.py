@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import kyfan as kf
 
@@ -162,6 +163,50 @@ def test_units_that_cost_next_to_nothing_still_share_by_their_marginal_costs():
     )
     result = market.solve()
     assert result.success and result.x == pytest.approx([4, 1], abs=1e-5)
+
+
+def penalised_program(seed, form):
+    """A linear program in random units, with a penalty for its rows.
+
+    Returns the problem, the solution by HiGHS, and a vertex and an inner point that cost more.
+    """
+    rng = np.random.default_rng(seed)
+    n, size, money = rng.integers(4, 10), 10.0 ** rng.integers(0, 7), 10 ** rng.uniform(-20, 6)
+    A = rng.integers(0, 2, (n // 2, n)) + np.eye(n // 2, n)
+    inner, c = rng.uniform(0.2, 0.8, n) * size, rng.uniform(1, 5, n)
+    b, steepness, box = A @ inner, 10 ** rng.uniform(16, 18), kf.Box(np.zeros(n), size)
+    rows = {"A_eq": A, "b_eq": b} if form in ("square", "abs") else {"A_ub": -A, "b_ub": -b}
+    best, other = (linprog(costs, bounds=(0, size), **rows).x for costs in (c, 6 - c))
+    penalty = {
+        "square": lambda v: v**2 / size,
+        "one-sided square": lambda v: np.maximum(v, 0) ** 2 / size,
+        "abs": np.abs,
+        "max": lambda v: np.maximum(v, 0),
+    }[form]
+    game = kf.Game([lambda x: money * (c @ x + steepness * penalty(b - A @ x).sum())], box)
+    return game, best, [x for x in (other, inner) if c @ (x - best) > 1e-3 * size]
+
+
+@pytest.mark.parametrize("form", ["square", "one-sided square", "abs", "max"])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_penalised_linear_program_certifies_its_optimum_and_no_dearer_point(seed, form):
+    game, best, others = penalised_program(seed, form)
+    assert others and not any(kf.certify(game, x).success for x in others)
+    assert kf.certify(game, best).success
+
+
+@in_any_units
+def test_the_noise_of_a_singular_block_hides_no_slope_in_another(money):
+    rng = np.random.default_rng(0)
+    B, z = rng.standard_normal((2, 5)), rng.uniform(1e6, 5e6, 5)
+    M = B.T @ B
+
+    def F(x):
+        return money * np.concatenate([COSTS + 1e11 * (x[:2].sum() - 6e6), M @ x[2:] - M @ z])
+
+    problem = kf.Problem(kf.Operator(F), kf.Box(np.zeros(7), None))
+    assert not kf.certify(problem, np.r_[3e6, 3e6, z]).success
+    assert kf.certify(problem, np.r_[6e6, 0, z]).success
 
 
 # Ties

@@ -186,7 +186,7 @@ class Costs(Traced):
             is_proved[i] = self.recordings[i].enclosure(x, self._region).is_convex.all()
         return is_proved & self.agrees(self.pairs_near(x, *FAR)) if is_proved.any() else is_proved
 
-    def kinks_near(self, state: CostState, x: Vector, radius: float) -> np.ndarray:
+    def kinks_near(self, state: CostState, x: Vector, radius: Vector | float) -> np.ndarray:
         """Which kinks pass within radius + `NEAR_KINK` · |xᵢ| of the state's point x."""
         room = abs(self.normals(state)[0]) @ (radius + NEAR_KINK * np.abs(x))
         return (np.abs(state.switches) <= room) & (room > 0)

@@ -1,7 +1,8 @@
 """Whether x is a solution, judged from the problem alone by three tests.
 
-1. The residual (`residual`) is within `tol`, or as small as rounding allows (`rounding`).
-2. The distance to a solution (`distance`) is estimated within 100 · tol · max(1, |xᵢ|).
+1. The residual (`residual`) is within `tol`, or as small as rounding allows.
+2. The distance to a solution (`distance`) is estimated within 100 · tol · max(1, |xᵢ|), and no
+   slope hides in the rounding of the gradient (`rounding`).
 3. No deviation (`deviation`) has f(x, y) < 0 beyond rounding. A proof of convexity replaces this.
 
 The first two rest on the gradient at x. At a jump, or at a corner that no trace has seen, there is
@@ -11,7 +12,6 @@ fixed while the others take the first two.
 
 import copy
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
@@ -39,7 +39,7 @@ from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
 from kyfan.core.residual import EXACT, FAILURES, ProxSteps, Residual, residual_of, violation
 from kyfan.core.responses import ACCURACY, Responses
-from kyfan.core.rounding import FEW, RobustDescent, allowance
+from kyfan.core.rounding import FEW, allowance, hidden_descent
 from kyfan.core.run import Run
 from kyfan.core.sets import Box
 from kyfan.errors import NonFiniteError, SubproblemError
@@ -47,8 +47,6 @@ from kyfan.errors import NonFiniteError, SubproblemError
 #: The distance to a solution may be this many times `tol`, relative to each variable. It is never
 #: asked to be finer than the second number, to which it can still be estimated.
 DISTANCE, FINEST = 100, 1e-13
-#: The most Newton steps that prepare the search for a slope that rounding hides.
-POLISHES = 3
 
 
 class Cause(Enum):
@@ -174,7 +172,9 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
 
     - That search needs a sparse Jacobian, or at most 1,000 variables off their bounds. Up to 10,000
       variables, differences may give the Jacobian.
-    - Where it is undecided, a residual above `tol` passes only if solutions are isolated.
+    - In up to 100 variables it also leaves one-sided penalties, and follows steep traced kinks.
+    - Where it is undecided, solutions must be isolated. Past 100 variables, a residual within `tol`
+      will do instead.
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
@@ -183,6 +183,8 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
 
     - If the cost is not convex, local descents start from the lowest samples and from seeded
       points.
+    - With finite differences and solutions that are not isolated, the values along each direction
+      of next to no curvature are searched too.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those
       variables are judged by the values of the cost.
     - If every player's cost is concave, the message asks whether profits were given for costs.
@@ -300,9 +302,8 @@ class Certifier:
             is_differenced = not (self.run.oracle.is_exact() or all(s.is_line for s in searches))
             if is_differenced and not is_isolated(slopes, self.accuracy, strict=True):
                 if found._newton is not None and not to_descend:  # That point is on its floor.
-                    searches = list(
-                        Responses(self.run, found._newton, None, self.accuracy).searches()
-                    )
+                    nearer = Responses(self.run, found._newton, explained=self.accuracy)
+                    searches = list(nearer.searches())
                 to_descend = searches
             # A loose `tol` explains no gain at an x that is far more accurate than was asked.
             error = DISTANCE * found.to_solution / slopes.unit.min()
@@ -366,17 +367,9 @@ class Certifier:
         self, slopes: Slopes, away: Distance, errors: Vector, is_rounding: bool
     ) -> Vector | None:
         """Where a slope ends that is too small for the first two tests, if there is one."""
-        if not self.run.f.may_hide_slope(slopes.x):
-            return None
-        for _ in range(POLISHES):
-            slopes = _polished(slopes, away.point)
-            search = RobustDescent(slopes, errors, self.accuracy)
-            end = search.end()
-            if search.is_decided or away.point is None:
-                break
-            away = distance(slopes, self.accuracy, errors, verify=False)
+        end, is_decided = hidden_descent(slopes, away, errors, self.accuracy)
         # In many variables an undecided search is common, and then a residual within `tol` counts.
-        is_unsure = not search.is_decided or largest(errors) > self.tol
+        is_unsure = not is_decided or largest(errors) > self.tol
         must_be_sure = is_rounding or slopes.x.size <= FEW
         if end is None and is_unsure and must_be_sure and not is_isolated(slopes, SHORT):
             raise SubproblemError(HIDDEN)
@@ -478,19 +471,6 @@ def _gradient_errors(x: Vector, searches: list[Search]) -> Vector:
             steps = FIRST_STEP * np.maximum(np.abs(mover.own), 1)
             errors[mover.block] = np.where(is_free, mover.noise / (2 * steps), 0.0)
     return errors
-
-
-def _polished(slopes: Slopes, newton_point: Vector | None) -> Slopes:
-    """The slopes after Newton's step, since a residual takes the digits of a far smaller slope.
-
-    A step that overshoots a one-sided penalty shows nothing of it, and is not taken.
-    """
-    if newton_point is not None:
-        with suppress(NonFiniteError):
-            there = Slopes(slopes.run, newton_point)
-            if (there.cancels() >= slopes.cancels()).all():
-                return there
-    return slopes
 
 
 def _still_falls(found: Certificate, x: Vector, end: Vector, advice: str) -> Certificate:

@@ -57,7 +57,7 @@ class LastDigits:
             yield self._slopes.change(low + width * rng.random(x.size))
 
     def changes(self, radius: float) -> Matrix:
-        """Rows that span the changes: a large sparse Jacobian's columns, or else from samples.
+        """Rows that span the changes within the radius: a sparse Jacobian's columns, or samples.
 
         Only samples show noise, and their rows are independent. Raises `SubproblemError` if there
         are too many variables for either.
@@ -76,7 +76,7 @@ class LastDigits:
         factor = partial(qr, table, mode="r", pivoting=True, check_finite=False)
         triangle, order = interruptible(factor, free.size)
         lengths = np.abs(triangle.diagonal())
-        rank = np.count_nonzero(lengths > max(LEAST_CHANGE * radius, EXACT * lengths[0]))
+        rank = int((lengths > max(LEAST_CHANGE * radius, EXACT * lengths[0])).sum())
         echelon = np.eye(rank, free.size)
         if 0 < rank < free.size:
             echelon[:, rank:] = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])

@@ -6,8 +6,9 @@ their last digits. Neither the residual nor the distance shows it then, in any u
 
 Such a slope is told from rounding by its sign. A *robust descent* is a move d within C that has
 F(z) · d < 0 at every z that differs from x in its last digits, so that no such z is a solution. It
-must survive the last digits of the constants in f too. It is sought by cutting planes: each way in
-which F changes, F(z) − F(x), becomes a constraint (F(z) − F(x)) · d = 0 on the next d.
+must survive the last digits of the constants in f too. It is sought by gradient sampling: each F(z)
+that speaks against a move becomes a cut on the next. To save cuts, the first search keeps at right
+angles to every way in which F changes near x, and so stays in the penalty's valley.
 """
 
 from contextlib import suppress
@@ -20,15 +21,18 @@ from kyfan._numerics.linear import sizes
 from kyfan._numerics.program import Program, is_eliminated
 from kyfan._numerics.region import HalfSpaces, Minimizer, Region
 from kyfan.core.constants import PHASES, change_by_constants
-from kyfan.core.distance import SHORT, Slopes, is_isolated
+from kyfan.core.distance import SHORT, Distance, Slopes, distance, is_isolated
 from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
 from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
-from kyfan.errors import SubproblemError
+from kyfan.core.steep_kinks import without_steep_kinks
+from kyfan.errors import NonFiniteError, SubproblemError
 
 #: How often a descent is tried with other last digits of x.
 SAMPLES = 16
 #: Up to so many variables, sampling all the changes of F costs less than Newton's step.
 FEW = 100
+#: The most Newton steps that prepare the search, while it is undecided.
+POLISHES = 3
 #: The most cuts that are added one by one.
 CUTS = 40
 #: The length at which a move is sought, relative to x. A projection keeps its direction best there.
@@ -49,20 +53,52 @@ def allowance(slopes: Slopes) -> float:
     return float(np.linalg.norm(errors[~slopes.is_fixed]))
 
 
+def hidden_descent(
+    slopes: Slopes, away: Distance, errors: Vector, accuracy: float
+) -> tuple[Vector | None, bool]:
+    """Where a robust descent from near x ends, if there is one, and whether that is decided.
+
+    x has passed the distance test `away`. The end is infinite if the descent has none.
+    """
+    run = slopes.run
+    if not run.f.may_hide_slope(slopes.x):
+        return None, True
+    is_box = run.region.is_box and run.coupling() is None
+    for _ in range(POLISHES):
+        slopes = _polished(slopes, away.point)
+        # Any other variable is pressed against a bound, and only a constraint can drag it along.
+        can_move = (slopes.cancels() if is_box else True) & ~slopes.is_fixed
+        search = RobustDescent(slopes, errors, accuracy, np.flatnonzero(can_move))
+        end = search.end()
+        if end is not None or search.is_decided or away.point is None:
+            break
+        away = distance(slopes, accuracy, errors, verify=False)
+    return end, search.is_decided
+
+
+def _polished(slopes: Slopes, newton_point: Vector | None) -> Slopes:
+    """The slopes after Newton's step, since a residual takes the digits of a far smaller slope.
+
+    A step that overshoots a one-sided penalty shows nothing of it, and is not taken.
+    """
+    if newton_point is not None:
+        with suppress(NonFiniteError):
+            there = Slopes(slopes.run, newton_point)
+            if (there.cancels() >= slopes.cancels()).all():
+                return there
+    return slopes
+
+
 class RobustDescent:
     """The search for a robust descent from `slopes.x`, which has passed the distance test.
 
     `errors` are those of a gradient by differences. A descent counts if it moves a variable by
-    more than `accuracy` times its size.
+    more than `accuracy` times its size. `free` has the indices of those that may move.
     """
 
-    def __init__(self, slopes: Slopes, errors: Vector, accuracy: float) -> None:
-        self._slopes, self._errors, self._accuracy = slopes, errors, accuracy
+    def __init__(self, slopes: Slopes, errors: Vector, accuracy: float, free: np.ndarray) -> None:
+        self._slopes, self._errors, self._accuracy, self._free = slopes, errors, accuracy, free
         self._cancels = slopes.cancels() & ~slopes.is_fixed
-        # Any other variable is pressed against a bound, and only a constraint can drag it along.
-        is_box = slopes.run.region.is_box and slopes.run.coupling() is None
-        self._free = np.flatnonzero(self._cancels if is_box else ~slopes.is_fixed)
-        self._digits = LastDigits(slopes, self._free)
         #: False once the search has been given up at one of its limits.
         self.is_decided = True
 
@@ -77,9 +113,8 @@ class RobustDescent:
         except FAILURES:
             self.is_decided = False
         if end is None and self._free.size <= FEW and slopes.run.oracle.is_exact():
-            # The best way may lead off the edge of a one-sided penalty, and not along it.
             with suppress(*FAILURES):
-                end = self._descend(np.empty((0, slopes.x.size))) if self._is_bent else None
+                end = self._from_kinks() if self._is_bent else None
         return end
 
     def _along_valleys(self) -> Vector | None:
@@ -88,22 +123,33 @@ class RobustDescent:
         is_newton_quicker = self._free.size > FEW and not is_eliminated(slopes.run.region)
         if is_newton_quicker and is_isolated(slopes, self._accuracy, strict=True):
             return None
-        normals = self._digits.changes(SHORT if self._is_bent else LAST_DIGITS)
+        digits = LastDigits(slopes, self._free)
+        normals = digits.changes(SHORT if self._is_bent else LAST_DIGITS)
         if is_sparse(normals):
-            is_explained = self._digits.explain_field(normals, self._region)
+            is_explained = digits.explain_field(normals, self._region)
         else:
             is_explained = len(normals) == self._free.size
         return None if is_explained else self._descend(normals)
 
-    def _descend(self, normals: Matrix) -> Vector | None:
-        """Cutting planes, for a move at right angles to the normals."""
+    def _from_kinks(self) -> Vector | None:
+        """The search among the moves that may also leave the edge of a one-sided penalty."""
+        if (gentle := without_steep_kinks(self._slopes)) is None:
+            return self._descend(np.empty((0, self._slopes.x.size)))
+        search = RobustDescent(gentle.slopes, self._errors, self._accuracy, self._free)
+        # A wall acts as a gradient that is far larger than the gentle one.
+        steep = largest(gentle.slopes.field) / EPS / sizes(gentle.walls, 1)
+        return search._descend(gentle.normals, *scale_rows(steep, gentle.walls))
+
+    def _descend(self, normals: Matrix, *known: Vector) -> Vector | None:
+        """Gradient sampling at right angles to the normals, from F and any `known` gradients."""
         slopes, F = self._slopes, self._slopes.field
         if not is_sparse(normals) and len(normals):
-            normals[:, self._free] = np.linalg.qr(normals[:, self._free].T)[0].T
+            rows, normals = normals, np.zeros((min(len(normals), self._free.size), F.size))
+            normals[:, self._free] = np.linalg.qr(rows[:, self._free].T)[0].T
             # The part of F along the normals changes no slope, and would cost it digits.
             part = np.linalg.lstsq(normals[:, self._cancels].T, F[self._cancels], SHORT)[0]
             F = F - part @ normals
-        gradients = F[None]
+        gradients = np.array([F, *known])
         for cut in range(1, CUTS + 1):
             move = self._steepest(gradients, normals)
             if self._length(move) <= self._accuracy or not self._falls(F, move):
@@ -120,7 +166,8 @@ class RobustDescent:
     def _steepest(self, gradients: Vector, normals: Matrix) -> Vector:
         """The projected step along which all the gradients fall, at about its full length.
 
-        It is the d of the point (d, t) nearest to (0, −length) with step · g · d ≤ t for each g.
+        For several gradients g it is the d of the point (d, t) that is nearest to (0, −2 length),
+        among those with g · d ≤ t for each g. They are scaled so that the least has size 1.
         """
         x, free, size = self._slopes.x, self._free, largest(self._slopes.unit)
         lower, upper, rows = x.copy(), x.copy(), np.zeros_like(gradients)
@@ -152,7 +199,7 @@ class RobustDescent:
         field, ends = self._slopes.field, (self._slopes.unit + np.abs(move)) * (move != 0)
         error = (self._errors + EXACT * np.abs(field)) @ np.abs(move)
         error += (self._projection_error * np.abs(F) + EPS * np.abs(field)) @ ends
-        return max(F @ move, field @ move) < -error
+        return bool(F @ move < -error and field @ move < -error)
 
     def _opposing_change(self, move: Vector, seed: int) -> Vector | None:
         """A change of F, within the error of x or of the constants, that speaks against a move."""
@@ -186,9 +233,8 @@ class RobustDescent:
                 return np.where(move == 0, x, np.inf)
             t = 2 * low + 1 if high == np.inf else (low + high) / 2
             y = program.point(x + t * move)
-            is_inside = t <= 1 or largest(y - x - t * move) <= self._projection_error * t * largest(
-                move
-            )
+            outside = largest(y - x - t * move) / largest(t * move)
+            is_inside = t <= 1 or outside <= self._projection_error
             field = self._slopes.field_at(y) if is_inside else None
             if field is not None and field @ (y - end) < 0:
                 end, low = y, t

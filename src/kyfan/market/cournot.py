@@ -68,8 +68,9 @@ class Cournot(Market):
     ) -> "MarketResult":
         """Find the equilibrium, and certify it.
 
-        With no `method` the answer is exact to rounding, and comes from sorting the costs.
-        Otherwise that method runs on `problem()`, with any other `options` of `kyfan.solve`.
+        With no `method` the answer is exact to rounding, and comes from sorting the costs. Where
+        costs differ by less than the rounding of the price, `kyfan.solve` goes on from there.
+        A named method runs on `problem()`, with any other `options` of `kyfan.solve`.
         A method for variational inequalities gets the equivalent one.
 
         Units of one firm that tie at a constant marginal cost are filled together, so identical
