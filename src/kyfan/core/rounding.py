@@ -197,7 +197,9 @@ class RobustDescent:
     def _falls(self, F: Vector, move: Vector) -> bool:
         """Whether F · move is negative, beyond the errors of F and of a projection."""
         field, ends = self._slopes.field, (self._slopes.unit + np.abs(move)) * (move != 0)
-        error = (self._errors + EXACT * np.abs(field)) @ np.abs(move)
+        # The rounding of a sample's product with the move would outweigh a slope below this.
+        least = 4 * EPS * LAST_DIGITS / NOISE * self._slopes.size
+        error = (self._errors + EXACT * np.abs(field) + least) @ np.abs(move)
         error += (self._projection_error * np.abs(F) + EPS * np.abs(field)) @ ends
         return bool(F @ move < -error and field @ move < -error)
 

@@ -211,6 +211,8 @@ def _imprecision(certificate: Certificate, tol: float) -> str:
     """Why a run is inaccurate."""
     if certificate.error == np.inf:
         return "The error of the residual cannot be bounded"
+    if certificate.residual <= tol and np.isnan(certificate.to_solution):
+        return "A small residual does not show that x is near a solution"
     if certificate.residual <= tol:
         return f"The distance to a solution can only be placed within {certificate.to_solution:.1e}"
     if certificate.error < certificate.distance:
