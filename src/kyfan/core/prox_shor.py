@@ -18,8 +18,6 @@ from kyfan.errors import NonFiniteError
 DILATION = 3
 #: Its step grows while a line search takes three or more, and shrinks if it takes only one.
 LONGER, SHORTER = 1.2, 0.9
-#: A line search that doubles its step so often has left the bounds, where f may fall without end.
-DOUBLINGS = 30
 
 
 class ShorMinimizer:
@@ -179,8 +177,8 @@ def _line_search(
         return float(gradient(y + t * direction) @ direction)
 
     low, high = radius, radius + length
-    for _ in range(DOUBLINGS):
-        if derivative(high) >= 0:
-            return float(brentq(derivative, low, high, xtol=radius / 1000, maxiter=200, disp=False))
+    while derivative(high) < 0:
         low, high = high, 2 * high
-    return radius
+        if high == np.inf:
+            raise NonFiniteError("f falls without end along a line that leaves the bounds.")
+    return float(brentq(derivative, low, high, xtol=radius / 1000, maxiter=200, disp=False))

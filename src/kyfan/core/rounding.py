@@ -138,7 +138,7 @@ class RobustDescent:
         search = RobustDescent(gentle.slopes, self._errors, self._accuracy, self._free)
         # A wall acts as a gradient that is far larger than the gentle one.
         steep = largest(gentle.slopes.field) / EPS / sizes(gentle.walls, 1)
-        return search._descend(gentle.normals, *scale_rows(steep, gentle.walls))
+        return search._descend(gentle.normals, *(steep[:, None] * gentle.walls))
 
     def _descend(self, normals: Matrix, *known: Vector) -> Vector | None:
         """Gradient sampling at right angles to the normals, from F and any `known` gradients."""
