@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from kyfan._autodiff.traced import record
 from kyfan._numerics.arrays import Vector
-from kyfan.core.constants import shows_constants
 from kyfan.core.deviation import Search
-from kyfan.core.distance import Distance, Slopes
+from kyfan.core.distance import Distance
 from kyfan.core.run import Run
+from kyfan.core.slopes import Slopes
+from kyfan.core.terms import Operator
 
 NOISY = (
     "Rounding in the values of f sets this limit. Drop any large constant from it, or raise tol."
@@ -44,7 +46,8 @@ def hidden_slope(run: Run, x: Vector, end: Vector) -> str:
         f"f still falls from x {how_far}, by a slope that is within the rounding of its terms, as "
         "beside a steep penalty."
     )
-    if not shows_constants(run, x):
+    operators = [term for term in run.oracle.terms.quadratic if isinstance(term, Operator)]
+    if any(record(term.formula, x).reason for term in operators):
         advice += (
             " If that slope is only the last digit of your data, as 0.1 + 0.2 − 0.3 is, write f in "
             "plain numpy, where such a tie can be seen."

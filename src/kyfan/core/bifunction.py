@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from kyfan._autodiff.constants import PHASES, gradient_changes
 from kyfan._autodiff.costs import Cost
 from kyfan._numerics.arrays import EPS, ONE, ZERO, Matrix, Vector, full, plus, times
 from kyfan._numerics.eigenvalues import is_semidefinite
@@ -108,6 +109,14 @@ class BaseBifunction(ABC):
     def matrices(self, n: int) -> tuple[Matrix, Matrix, Matrix] | None:
         """(K, H, S) if the gradient in y is Kx + Hy + q. Rounding in K and H is relative to S."""
         return None
+
+    def changes_by_constants(self, x: Vector) -> Vector:
+        """How the gradient at (x, x) moves with the last digits of the constants, by phase."""
+        changes = np.zeros((PHASES.size, x.size))
+        for cost in self.costs():
+            z = np.append(x, x) if cost.is_paired else x
+            changes[:, cost.block] += gradient_changes(cost.function, z)[:, cost.own(x.size)]
+        return changes
 
     def may_hide_slope(self, x: Vector) -> bool:
         """False if its form shows that no slope at x lies within the rounding of larger terms."""

@@ -33,7 +33,7 @@ from kyfan.core.advice import (
     too_far,
 )
 from kyfan.core.deviation import Search
-from kyfan.core.distance import SHORT, Distance, Slopes, distance, from_gentle_side, is_isolated
+from kyfan.core.distance import Distance, distance, from_gentle_side, is_isolated
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
@@ -42,6 +42,7 @@ from kyfan.core.responses import ACCURACY, Responses
 from kyfan.core.rounding import FEW, allowance, hidden_descent
 from kyfan.core.run import Run
 from kyfan.core.sets import Box
+from kyfan.core.slopes import SHORT, Slopes
 from kyfan.errors import NonFiniteError, SubproblemError
 
 #: The distance to a solution may be this many times `tol`, relative to each variable. It is never

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
-from kyfan.core.distance import Slopes
 from kyfan.core.local_search import (
     golden_section,
     nonsmooth_descent,
@@ -23,6 +22,7 @@ from kyfan.core.local_search import (
 )
 from kyfan.core.mover import Mover
 from kyfan.core.residual import DIFFERENCED, EXACT
+from kyfan.core.slopes import Slopes
 
 #: How far an unbounded ray goes, relative to each variable. A projection keeps fewer digits.
 HORIZON, PROJECTED_HORIZON = 1e13, 1e6

@@ -28,7 +28,6 @@ from kyfan._numerics.arrays import (
     largest,
     plus,
     scale_rows,
-    times,
 )
 from kyfan._numerics.linear import bordered, sizes, stored
 from kyfan._numerics.region import Region
@@ -185,7 +184,7 @@ class KKTSystem:
         if self._kinked_costs is None:
             field[: self.n] = oracle.field(x)
         else:
-            field[: self.n] = oracle.slope(x) + times(oracle.hessian, x)
+            field[: self.n] = oracle.linear_gradient(x, x)
         for i, ellipsoid in enumerate(self._ellipsoids, self.n):
             field[: self.n] += v[i] * ellipsoid.gradient(x)
             field[i] = -ellipsoid.excess(x)

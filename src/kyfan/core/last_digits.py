@@ -22,8 +22,8 @@ from kyfan._numerics.deadline import interruptible
 from kyfan._numerics.linear import DENSE_ROWS, least_norm, sizes, stored
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import Region
-from kyfan.core.distance import CANCELLED, Slopes
 from kyfan.core.residual import DIFFERENCED, EXACT
+from kyfan.core.slopes import CANCELLED, Slopes
 from kyfan.errors import NonFiniteError, SubproblemError
 
 #: The last digits of x, relative to each variable. They reach well beyond `EXACT`.

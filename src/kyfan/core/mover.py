@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kyfan._autodiff.noise import DIFFERENCES, NODES, value_noise
-from kyfan._numerics.arrays import EPS, Matrix, Vector, dense, largest, times
+from kyfan._numerics.arrays import EPS, Matrix, Vector, dense, largest
 from kyfan._numerics.deadline import seconds_left
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import HalfSpaces, Region
@@ -234,7 +234,7 @@ class Mover:
         if self.player is not None:
             return np.array([self.player.pays(self.x, y)])
         oracle, x = self.run.oracle, self.x
-        costs = (oracle.slope(x) + times(oracle.hessian, (x + y) / 2)) * (y - x)
+        costs = oracle.linear_gradient(x, (x + y) / 2) * (y - x)
         return self.total(costs) + sum(self.total(summand(y)) for summand in self._summands)
 
     @cached_property

@@ -65,11 +65,15 @@ class Oracle:
 
     def gradient(self, x: Vector, y: Vector) -> Vector:
         """A subgradient of f(x, ·) at y."""
-        slope = self.slope(x)
-        total = slope + times(self.hessian, y) if self.is_curved else slope.copy()
+        total = self.linear_gradient(x, y)
         for term in self.rest:
             total += self.differentiate(term, x, y)[0]
         return total
+
+    def linear_gradient(self, x: Vector, y: Vector) -> Vector:
+        """The part q(x) + Hy of that, from the quadratic terms."""
+        slope = self.slope(x)
+        return slope + times(self.hessian, y) if self.is_curved else slope.copy()
 
     def field(self, x: Vector) -> Vector:
         """`gradient(x, x)`. The caller must not change it."""
@@ -119,9 +123,7 @@ class Oracle:
         return matrix is not None
 
     def value(self, x: Vector, y: Vector) -> float:
-        middle = self.slope(x)
-        if self.is_curved:
-            middle = middle + times(self.hessian, (x + y) / 2)
+        middle = self.linear_gradient(x, (x + y) / 2) if self.is_curved else self.slope(x)
         return float(middle.dot(y - x)) + sum(term(x, y) for term in self.rest)
 
     def drift(self, old: Vector, new: Vector, y: Vector) -> Vector:

@@ -12,13 +12,13 @@ from kyfan._numerics.eigenvalues import least_eigenvalue
 from kyfan._numerics.program import Program
 from kyfan._numerics.region import Goal, Region
 from kyfan.core.deviation import Response, Search
-from kyfan.core.distance import Slopes
 from kyfan.core.local_search import SLSQP_LIMIT
 from kyfan.core.mover import Mover, are_coupled
 from kyfan.core.problem import Problem, checked_point, require_fixed_set
 from kyfan.core.prox import Prox
 from kyfan.core.residual import Linearised, prox_over
 from kyfan.core.run import Run
+from kyfan.core.slopes import Slopes
 from kyfan.errors import EmptySetError, NonFiniteError, SubproblemError
 
 #: The most that a step of the proximal point method grows at once, and the most steps.

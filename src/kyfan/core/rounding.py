@@ -20,10 +20,10 @@ from kyfan._numerics.arrays import EPS, Matrix, Vector, is_sparse, largest, scal
 from kyfan._numerics.linear import sizes
 from kyfan._numerics.program import Program, is_eliminated
 from kyfan._numerics.region import HalfSpaces, Minimizer, Region
-from kyfan.core.constants import PHASES, change_by_constants
-from kyfan.core.distance import SHORT, Distance, Slopes, distance, is_isolated
+from kyfan.core.distance import Distance, distance, is_isolated
 from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
 from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
+from kyfan.core.slopes import SHORT, Slopes
 from kyfan.core.steep_kinks import without_steep_kinks
 from kyfan.errors import NonFiniteError, SubproblemError
 
@@ -221,8 +221,9 @@ class RobustDescent:
             multiple = max(residual / (np.abs(change * move).sum() or np.inf), 1.0)
             if multiple * change @ move > NOISE * fall:
                 return offset + 2 * multiple / NOISE * change
-        for phase in PHASES:
-            if (change := change_by_constants(there.run, there.x, phase)) @ move >= fall:
+        terms = there.run.oracle.terms.every
+        for change in np.sum([term.changes_by_constants(there.x) for term in terms], axis=0):
+            if change @ move >= fall:
                 return offset + 2 * change
         return None
 

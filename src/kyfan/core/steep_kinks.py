@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._numerics.arrays import Vector, dense, largest, times
-from kyfan.core.distance import SHORT, Slopes
+from kyfan._numerics.arrays import Vector, dense, largest
+from kyfan.core.slopes import SHORT, Slopes
 from kyfan.core.terms import Operator
 
 
@@ -34,7 +34,7 @@ def without_steep_kinks(slopes: Slopes) -> GentleSide | None:
     weights = np.where(is_near, 0.5, np.nan)
 
     def field(z: Vector) -> Vector:
-        return oracle.slope(z) + times(oracle.hessian, z) + costs.at(z, z, weights).gradient
+        return oracle.linear_gradient(z, z) + costs.at(z, z, weights).gradient
 
     # The weights ½, 0 and 1 switch off a term |a|, max(a, 0) or min(a, 0) with no rounding.
     state = costs.at(x, x, weights)

@@ -1,12 +1,14 @@
 """The kinds of bifunction that users state: operators, quadratics, costs and expressions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from kyfan._autodiff.constants import PHASES, perturbed, value_changes
 from kyfan._autodiff.costs import Cost
 from kyfan._autodiff.differences import diagonal, gradient
 from kyfan._numerics.arrays import (
@@ -74,6 +76,9 @@ class Operator(QuadraticInY):
             raise InputError(f"The Jacobian has shape {matrix.shape} for a point with {x.size}.")
         return matrix
 
+    def changes_by_constants(self, x: Vector) -> Vector:
+        return value_changes(self.formula, x)
+
     def weighted(self, weights: Vector) -> BaseBifunction:
         jacobian = partial(_weighted, weights, self.jacobian) if self._jacobian else None
         scaled = Operator(partial(_weighted, weights, self.slope), jacobian)
@@ -126,6 +131,10 @@ class Quadratic(QuadraticInY):
 
     def matrices(self, n: int) -> tuple[Matrix, Matrix, Matrix]:
         return self._coupling, self.hessian, plus(abs(self.P), abs(self.hessian))
+
+    def changes_by_constants(self, x: Vector) -> Vector:
+        q = np.full(x.size, self.q)
+        return np.array([perturbed(q, phase) - q for phase in PHASES])
 
     def weighted(self, weights: Vector) -> BaseBifunction:
         return Quadratic(scale_rows(weights, self.P), scale_rows(weights, self.Q), weights * self.q)
@@ -302,25 +311,20 @@ class Expression(BaseBifunction):
         return rows[0]
 
     def snapshot(self) -> "Expression":
-        if not self._has_parameters:
-            return self
-        fixed = copy(self)
-        fixed._x, fixed._y, fixed._expression = self._restated()
-        fixed._has_parameters = False
-        return fixed
+        return self._replaced() if self._has_parameters else self
 
-    def with_constants(self, change: Callable[[Vector], Vector]) -> "Expression":
-        """A copy for evaluation, in which each constant number or vector has been changed."""
+    def changes_by_constants(self, x: Vector) -> Vector:
         import cvxpy as cp
 
-        old, changed = self.snapshot(), copy(self.snapshot())
-        changed._x, changed._y = cp.Parameter(self.size), cp.Variable(self.size)
-        pairs = [(old._x, changed._x), (old._y, changed._y)]
-        for leaf in old._expression.constants():
-            if leaf.ndim < 2:
-                pairs.append((leaf, cp.Constant(change(np.asarray(leaf.value, float)))))
-        (changed._expression,) = restated([old._expression], *pairs)
-        return changed
+        f, changes = self.snapshot(), np.zeros((PHASES.size, x.size))
+        leaves = [leaf for leaf in f._expression.constants() if leaf.ndim < 2]
+        for row, phase in zip(changes, PHASES, strict=True):
+            moved = [
+                (one, cp.Constant(perturbed(np.asarray(one.value, float), phase))) for one in leaves
+            ]
+            with suppress(NonFiniteError):
+                row[:] = f._replaced(*moved).subgradient(x, x) - f.subgradient(x, x)
+        return changes
 
     @property
     def terms(self) -> Terms:
@@ -331,14 +335,21 @@ class Expression(BaseBifunction):
         x, _, expression = self._restated(y)
         return CompiledTerm(expression, x)
 
-    def _restated(self, y: Any = None) -> tuple[Any, Any, Any]:
+    def _replaced(self, *leaves: tuple[Any, Any]) -> "Expression":
+        """A copy at the parameters' present values, with each of these (old, new) replaced."""
+        fixed = copy(self)
+        fixed._x, fixed._y, fixed._expression = self._restated(None, *leaves)
+        fixed._has_parameters = False
+        return fixed
+
+    def _restated(self, y: Any = None, *leaves: tuple[Any, Any]) -> tuple[Any, Any, Any]:
         """A new x, a new y unless it is given, and f(x, y) at the parameters' present values."""
         import cvxpy as cp
 
         x = cp.Parameter(self.size, name="x")
         if y is None:
             y = cp.Variable(self.size, name="y")
-        (expression,) = restated([self._expression], (self._x, x), (self._y, y))
+        (expression,) = restated([self._expression], (self._x, x), (self._y, y), *leaves)
         if not expression.is_convex():
             raise InputError(f"cvxpy cannot show that {expression} is convex in y.")
         return x, y, expression
