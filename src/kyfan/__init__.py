@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from kyfan import methods, stops
 from kyfan.core.bifunction import Sum
-from kyfan.core.certificate import Certificate, certify
+from kyfan.core.certificate import Certificate
+from kyfan.core.certifier import certify
 from kyfan.core.problem import Problem
 from kyfan.core.responses import gap
 from kyfan.core.sets import (

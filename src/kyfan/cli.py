@@ -18,7 +18,7 @@ from kyfan import __version__
 from kyfan._numerics.inputs import as_number
 from kyfan._tables.files import write_text
 from kyfan._tables.text import escape_unprintable, shell_quoted
-from kyfan.core.certificate import certify
+from kyfan.core.certifier import certify
 from kyfan.errors import InputError, KyFanError
 
 if TYPE_CHECKING:

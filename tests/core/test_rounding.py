@@ -1,7 +1,5 @@
 """A slope within the rounding of a steep penalty is found in any units, and a tie is none."""
 
-import math
-
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -285,29 +283,40 @@ def test_a_rotation_about_a_line_of_solutions_is_no_descent(money, x):
     assert kf.certify(kf.Problem(f, kf.Box([-1] * 3, 1)), x, tol=1e-8 * max(money, 1)).success
 
 
-# Finite differences
+# Past the limits of the search
 
 
-def budget_by_penalty(money):
-    """Cobb–Douglas utility, which is greatest at (1e5, 3e5). `math.log` cannot be traced."""
-
-    def cost(c):
-        return money * (1e6 * (c.sum() - 4e5) ** 2 - math.log(c[0]) - 3 * math.log(c[1]))
-
-    return kf.Game([cost], kf.Box([1, 1], None))
-
-
-def test_the_values_show_a_slope_that_differences_lose_in_a_penalty():
-    found = kf.certify(budget_by_penalty(1e-9), [2e5, 2e5])
-    assert not found.success and found.gain == pytest.approx(1e-9 * math.log(27 / 16), rel=0.01)
+@pytest.mark.parametrize("money", [1e-20, 1.0])
+@pytest.mark.parametrize(
+    ("periods", "excess"), [(168, lambda s: np.minimum(s, 0)), (6000, lambda s: s)]
+)
+def test_a_search_that_is_too_large_certifies_no_dearer_point(money, periods, excess):
+    demand = np.random.default_rng(0).uniform(3e6, 6e6, periods).round()
+    problem = penalised_dispatch(money, 1e10, demand, excess, untraced)
+    for share in 0, np.arange(periods) != 5:
+        assert not kf.certify(problem, np.r_[share * demand, (1 - share) * demand]).success
 
 
-@pytest.mark.parametrize("money", [1e-15, 1e-9])
-def test_the_values_lead_along_a_valley_to_its_lowest_point(money):
-    others = [2e5, 2e5], [0.95e5, 3.05e5], [2e5, 2e5 - 5e-4]
-    assert_only_solution(budget_by_penalty(money), [1e5, 3e5], others)
+@pytest.mark.parametrize("penalty", [np.abs, lambda v: np.abs(np.maximum(v, 0))])
+def test_many_steep_kinks_hide_no_slope(penalty):
+    money, periods = 1e-20, 60
+    demand, costs = np.full(periods, 6e6), COSTS.repeat(periods)
+
+    def cost(x):
+        return money * (costs @ x + 1e16 * penalty(demand - x[:periods] - x[periods:]).sum())
+
+    assert not kf.certify(
+        kf.Game([cost], kf.Box(0 * costs, None)), np.r_[0 * demand, demand]
+    ).success
 
 
-@pytest.mark.parametrize("x", [[2e5, 2e5], [0.95e5, 3.05e5]])
-def test_differences_that_are_coarser_than_tol_certify_no_point_of_a_valley(x):
-    assert not kf.certify(budget_by_penalty(1.0), x).success
+def test_a_large_untraced_operator_may_have_bounds_with_no_multiplier():
+    """Half of a chain carries no load, so it rests on its bound with no force."""
+    n = 12_000
+    solution = np.maximum(np.linspace(-1, 1, n), 0)
+
+    def chain(x):
+        return 3 * x - np.append(0, x[:-1]) - np.append(x[1:], 0)
+
+    F = kf.Operator(untraced(lambda x: chain(x) - chain(solution)))
+    assert kf.certify(kf.Problem(F, kf.Box(np.zeros(n), None)), solution * (1 + 1e-15)).success

@@ -123,15 +123,8 @@ class Traced:
         own[0, np.isnan(traced[0])] = np.nan
         errors = np.abs(own - traced)
         is_close = errors <= AGREEMENT * np.abs(own)
-        # Terms that cancel at one point are not small at all the others.
-        may_be_rounding = ~is_close & (errors <= AGREEMENT * np.fmax.reduce(np.abs(own)))
-        for k in np.flatnonzero(may_be_rounding.any(axis=1)).tolist():
-            noise = value_noise(self.value, points[k], Region.of(points[k].size))
-            is_close[k] |= may_be_rounding[k] & (errors[k] <= NOISE_FACTOR * noise)
-        # On the edge of a steep penalty, the last digits of z move the value by far more.
-        for k in np.flatnonzero(~is_close.all(axis=1)).tolist():
-            rise = self.value(points[k] * (1 + SECANT)) - self.value(points[k] * (1 - SECANT))
-            is_close[k] |= errors[k] <= 16 * EPS * np.abs(rise) / SECANT
+        for k in np.flatnonzero((~is_close & np.isfinite(errors)).any(axis=1)).tolist():
+            is_close[k] |= errors[k] <= self._rounding(points[k], np.fmax.reduce(np.abs(own)))
         differs = ~(is_close.any(axis=0) & (is_close | np.isnan(own)).all(axis=0))
         return np.diff(np.append(0, np.cumsum(differs))[edges]) == 0
 
@@ -170,6 +163,18 @@ class Traced:
                 holds &= np.isfinite(self.jacobian(pairs[0])[:, x.size :].sum(axis=1))
                 holds &= np.repeat(self.agrees(pairs), self._graph.counts)
         return RowProofs(np.concatenate([one.is_affine for one in rows]) & holds, holds)
+
+    def _rounding(self, z: Vector, largest_values: Vector) -> Vector:
+        """The error of the values at z: from terms that cancel, and from the last digits of z.
+
+        Terms that cancel at one point are not small at all the others, which limits the first part.
+        The second counts on the edge of a steep penalty.
+        """
+        noise = value_noise(self.value, z, Region.of(z.size))
+        rise = np.abs(self.value(z * (1 + SECANT)) - self.value(z * (1 - SECANT))) / SECANT
+        return np.fmax(
+            np.minimum(NOISE_FACTOR * noise, AGREEMENT * largest_values), 16 * EPS * rise
+        )
 
     def _inputs_at(self, z: Vector) -> Vector:
         return self._A @ z

@@ -18,7 +18,7 @@ from kyfan.analysis.diagnosis_domain import (
     rounding_error,
 )
 from kyfan.analysis.trial import TrialRecord
-from kyfan.core.certificate import Certifier
+from kyfan.core.certifier import Certifier
 from kyfan.core.problem import Problem
 from kyfan.core.residual import Residual
 from kyfan.core.run import Run

@@ -15,7 +15,12 @@ NOISY = (
 )
 FLAT_IMAGE = "Ax is near its set only because the entries of A are small."
 STEEP = "f is very steep at x, as at a pole or a penalty, and still falls a little way from it."
-HIDDEN = "The terms of f are so large that their rounding may hide a slope."
+UNPLACED = (
+    "Finite differences cannot place the least point of a cost along a valley, kink or jump: it is "
+    "level there, or far steeper across. Write it in plain numpy, which can be traced, or state a "
+    "penalty as a constraint."
+)
+AT_KINK = "x lies on a kink of the cost, which still falls a little way along it."
 AT_EDGE = (
     "f is undefined or overflows right beside x. If the set ends there, state that as a bound."
 )

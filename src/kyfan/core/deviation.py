@@ -9,11 +9,11 @@ lowest of them.
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._numerics.arrays import Vector
+from kyfan._numerics.arrays import EPS, Vector
 from kyfan.core.local_search import (
     golden_section,
     nonsmooth_descent,
@@ -23,6 +23,7 @@ from kyfan.core.local_search import (
 from kyfan.core.mover import Mover
 from kyfan.core.residual import DIFFERENCED, EXACT
 from kyfan.core.slopes import Slopes
+from kyfan.core.untraced_kinks import descend_along_kinks, step_along_kinks
 
 #: How far an unbounded ray goes, relative to each variable. A projection keeps fewer digits.
 HORIZON, PROJECTED_HORIZON = 1e13, 1e6
@@ -38,8 +39,8 @@ CORNER = 1e-6, 1.6e-5
 RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
 STARTS = 3
-#: In a valley the curvature is less than this fraction of the greatest.
-VALLEY = 1e-7
+#: A variable is pressed against its bound by a slope of this fraction of its terms.
+PRESSED = 1e-7
 
 
 class Ray(NamedTuple):
@@ -91,7 +92,9 @@ class Search:
         self._best, self._least = mover.own, np.zeros(count)
         self._refuting, self._excess = mover.own, np.zeros(count)
         self.bends_down = self._cost_bends_down = self._cost_bends_up = self._is_odd = False
-        self.has_corner = np.full(count, not np.isfinite(mover.slope).all())
+        self.has_corner = np.zeros(count, bool)
+        #: On any ray: the largest terms of the cost in t and in t², at the nearer of `CORNER`.
+        self._linear = self._square = np.zeros(count)
         self._rays: list[Ray] = []
         most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
         for end, grid in islice(self._ends(), most):
@@ -99,6 +102,9 @@ class Search:
                 self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
                 if self._ends_a_plateau(self._rays[-1]):
                     self._sample(end, TOWARDS_THE_END)
+        # Where a steep square penalty begins, an error in the differences can look like a corner.
+        self.has_corner &= self._linear > self._square
+        self.has_corner |= not np.isfinite(mover.slope).all()
         self.is_plain = not (self.bends_down or self._is_odd or self.has_corner.any())
 
     def narrow(self, explained: float) -> None:
@@ -119,16 +125,14 @@ class Search:
             self._offer(y)
         if self.is_line:
             return
-        noise, lowest = float(mover.noise[0]), min(ends, key=mover.value)
+        lowest = min(ends, key=mover.value)
         for start in {y.tobytes(): y for y in (mover.own, lowest, self._best)}.values():
             if mover.value(start) < np.inf:
-                self._offer(y := nonsmooth_descent(mover, start, noise))
+                self._offer(y := nonsmooth_descent(mover, start))
                 if self._jumps_at(y):
-                    self._offer(simplex_descent(mover, y, noise))
-        if not mover.run.oracle.is_exact():
-            curvatures, directions = self._curvatures
-            for direction in directions[np.abs(curvatures) < VALLEY * curvatures.max(initial=0)]:
-                self._follow_valley(direction)
+                    self._offer(simplex_descent(mover, y))
+        if not mover.run.oracle.is_exact() and (self._best != mover.own).any():
+            self._offer(descend_along_kinks(mover, self._best))
 
     @property
     def is_concave(self) -> bool:
@@ -202,6 +206,21 @@ class Search:
             rise = np.maximum(rise, changes.max(axis=0))
         return rise
 
+    def placed(self) -> tuple[Vector, float]:
+        """At a corner: where the cost is least near x, and the relative error of that point."""
+        mover, steepest = self.mover, 0.0
+        for ray in self._rays:
+            lengths = ray.t[:, 0] * mover.longest(ray.end - mover.own)
+            near, further = np.interp(CORNER, lengths, ray.costs[:, 0])
+            steepest = max(steepest, np.nan_to_num(abs(further - near) / CORNER[1], posinf=0.0))
+        # Along a kink the cost is smooth, so values alone place its minimum to a square root.
+        # A cost far below its rise may be a penalty, whose floor rises about as much as its level.
+        rise = min(self.typical_rise[0], 10 * abs(mover.level[0]))
+        by_values = float(np.sqrt(8 * max(mover.noise[0], EPS * steepest) / rise))
+        if (step := step_along_kinks(mover, mover.own)) is None:
+            return mover.own, by_values
+        return step.point, min(step.error, by_values)
+
     @cached_property
     def _sensitivity(self) -> Vector:
         """How the gradient of f(x, ·) moves with x. A player's moves only with the rivals."""
@@ -229,7 +248,11 @@ class Search:
                 move = length * scale * rng.uniform(0.3, 1, n) * rng.choice([-1, 1], n)
                 yield from ((mover.nearest(own + sign * move), COARSE) for sign in (1, -1))
             yield from ((mover.nearest(bound), COARSE) for bound in bounds)
-            for move in self._curvatures[1][:1]:
+            # From a corner of the bounds, all those may have been turned onto its edges.
+            if (inward := 1.0 * (own == mover.lower) - (own == mover.upper)).any():
+                move = np.where(inward == 0, move, inward * np.abs(move)) / self._horizon
+                yield mover.nearest(own + move), COARSE
+            for move in self._least_curved():
                 # The projection bends a long move, so short ones are taken too.
                 for factor in 10, -10, 0.03, -0.03:
                     yield mover.nearest(own + factor * move), COARSE
@@ -285,22 +308,25 @@ class Search:
         near, further = (np.where(t == at, misses, 0).max(axis=0) for at in corner)
         is_corner = (near > 10 * noise + 1e-9 * terms[1]) & (near > further / 64)
         self.has_corner |= is_corner & (corner[1] < 1) & (near < np.inf)
+        near, further = (np.where(t == at, ray.costs, 0).sum(axis=0) for at in corner)
+        ratio, is_sampled = CORNER[1] / CORNER[0], (corner[1] < 1) & np.isfinite(near + further)
+        square = np.where(is_sampled, (further - ratio * near) / (ratio**2 - ratio), 0.0)
+        self._linear = np.fmax(self._linear, np.abs(near - square) * (corner[1] < 1))
+        self._square = np.maximum(self._square, square)
 
     def _ends_a_plateau(self, ray: Ray) -> bool:
         """Whether the cost is level but for the last stretch, where all its shape may then lie."""
         is_level = np.abs(ray.costs) <= self.mover.noise
         return bool((is_level[:-1].all(axis=0) & ~is_level[-1]).any())
 
-    @cached_property
-    def _curvatures(self) -> tuple[Vector, Vector]:
-        """The curvatures in the free variables, least first, and their directions, by Lanczos."""
+    def _least_curved(self) -> list[Vector]:
+        """The direction of least curvature in the free variables, if Lanczos's method finds one."""
         mover, own = self.mover, self.mover.own
-        none = np.empty(0), np.empty((0, own.size))
-        is_pressed = np.abs(self._slope) > VALLEY * self._sizes
+        is_pressed = np.abs(self._slope) > PRESSED * self._sizes
         is_held = ((own == mover.lower) | (own == mover.upper)) & is_pressed
         room = np.minimum(mover.scale, mover.upper - mover.lower) * ~is_held
         if np.count_nonzero(room) < 2 or (own.size > 30 and not mover.run.oracle.is_exact()):
-            return none
+            return []
         center = np.clip(own, mover.lower + 2e-3 * room, mover.upper - 2e-3 * room)
         gradient = mover.gradient(center, 1e-5)
         basis, images = np.empty((0, own.size)), np.empty((0, own.size))
@@ -314,25 +340,8 @@ class Search:
             v = (mover.gradient(center + 1e-3 * room * basis[-1], 1e-5) - gradient) * room
             images = np.vstack([images, v])
         if not (len(basis) > 1 and np.isfinite(hessian := images @ basis.T).all()):
-            return none
-        curvatures, vectors = np.linalg.eigh(hessian + hessian.T)
-        return curvatures, room * (vectors.T @ basis)
-
-    def _follow_valley(self, direction: Vector) -> None:
-        """Minimise along the floor of a valley, whose slope differences lose in its walls."""
-        mover = self.mover
-
-        def at(t: Any) -> Any:
-            return np.float64(mover.value(mover.nearest(mover.own + t * direction)))
-
-        lengths = np.geomspace(10 * self._explained, 10, 15)
-        t = np.concatenate([-lengths[::-1], lengths])
-        values = np.array([at(one) for one in t])
-        around = np.clip(values.argmin() + np.arange(-1, 2), 0, t.size - 1)
-        if values.min() < 0:
-            lowest, value = golden_section(at, t[around], values[around], np.zeros(()))
-            if mover.falls_smoothly(y := mover.nearest(mover.own + lowest * direction)):
-                self._keep(y, np.array([value]), is_smooth=True)
+            return []
+        return [room * (np.linalg.eigh(hessian + hessian.T)[1][:, 0] @ basis)]
 
     def _refine(self, ray: Ray) -> None:
         """Golden sections around the lowest local minima of a ray, for all its columns at once."""
@@ -387,9 +396,9 @@ class Search:
     def _offer(self, y: Vector) -> None:
         self._keep(y, self._values(y))
 
-    def _keep(self, y: Vector, values: Vector, *, is_smooth: bool = False) -> None:
+    def _keep(self, y: Vector, values: Vector) -> None:
         """Note a feasible point's values. Each entry of a separable cost is judged alone."""
-        noise = 0.0 if is_smooth else self.mover.noise
+        noise = self.mover.noise
         if self.mover.is_relaxed or not (values < -noise).any():
             return
         mover, move = self.mover, y - self.mover.own
@@ -417,8 +426,6 @@ class Search:
             return Response(mover.own, 0.0)
         gains = -mover.rises(y)
         is_real = gains > mover.noise + mover.noise_at(y)
-        if not (self.is_line or is_real.any()):
-            is_real[:] = mover.falls_smoothly(y)
         y = np.where(is_real, y, mover.own)
         return Response(y, float(gains[is_real].sum()), self._is_at_horizon(y))
 

@@ -38,8 +38,9 @@ from kyfan.core.slopes import (
 )
 from kyfan.errors import NonFiniteError
 
-#: `is_isolated` tries a residual of this many times the rounding error.
-PROBE = 1e3
+#: `is_isolated` tries a residual of this many times the rounding error. A random one may be at
+#: right angles to a flat direction within that error, by a chance of a few in this many.
+PROBE = 1e5
 #: The most secants in one step. Each takes one value of R.
 SECANTS = 60
 
@@ -75,7 +76,7 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
     if largest(residual) <= noise:
         return Distance((np.abs(residual) + noise) * unit, None, is_noise=True)
 
-    newton = _newton_step(step) or _secant_step(lambda move: step(move) - residual)
+    newton = _newton_step(step) or secant_step(lambda move: step(move) - residual)
     move, unresolved = newton(residual, noise, accuracy)
     if largest(move) + unresolved > accuracy and (measured := step.noise()) > 2 * noise:
         noise = measured
@@ -85,31 +86,46 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
     return Distance(lengths, point, is_noise=noise > largest(move) + unresolved)
 
 
-def is_isolated(slopes: Slopes, accuracy: float, *, strict: bool = False) -> bool:
+def is_isolated(slopes: Slopes, errors: Vector, accuracy: float) -> bool:
     """Whether Newton's step removes a random residual that is well above rounding.
 
     If so, the Jacobian is regular on the binding face, and rounding hides no distance. A constraint
-    whose multiplier is next to 0 should be no part of that face. Only a Jacobian on a box is sure
-    to leave it out, so in any other case the `strict` answer is no.
+    whose multiplier is next to 0 must be no part of that face. A bound can be left out, but with
+    any other such constraint the answer is no.
     """
-    step = ScaledStep(slopes, through_kinks=False)
+    step, run = ScaledStep(slopes, through_kinks=False), slopes.run
     try:
-        residual, least = step.at_x(np.zeros(slopes.x.size), verify=False)
+        residual, least = step.at_x(errors, verify=False)
         noise = max(least, 100 * largest(residual) / PROBE)
         accuracy *= noise / least
         shift = PROBE * noise * random_move(slopes.x.size, mixed=True)
         # Such a constraint holds back only one of the two opposite shifts.
         ahead, behind = step.shifted(shift), step.shifted(-shift)
-        is_degenerate = largest(ahead + behind - 2 * residual) > 0.05 * largest(shift)
-        newton = _newton_step(step)
-        if strict and is_degenerate and (newton is None or slopes.run.region.rows):
+        if run.region.is_box and run.coupling() is None:
+            newton = _newton_step(step) or secant_step(_without_bounds(step, ahead != behind))
+        elif largest(ahead + behind - 2 * residual) > 0.05 * largest(shift):
             return False
-        # Along a curved valley, a one-sided secant would make the Jacobian seem regular.
-        newton = newton or _secant_step(lambda move: (step(move) - step(-move)) / 2)
+        else:
+            # Along a curved valley, a one-sided secant would make the Jacobian seem regular.
+            newton = _newton_step(step) or secant_step(lambda move: (step(move) - step(-move)) / 2)
         move, unresolved = newton(0.75 * ahead + 0.25 * behind, noise, accuracy)
     except FAILURES:
         return False
-    return unresolved <= accuracy and largest(move) <= PROBE * accuracy
+    return unresolved <= 10 * accuracy and largest(move) <= PROBE * accuracy
+
+
+def _without_bounds(step: "ScaledStep", is_free: np.ndarray) -> Callable[[Vector], Vector]:
+    """The change of R over a short move, if these variables had no bounds and the rest bound."""
+    slopes, region = step.slopes, step.run.region
+
+    def change(move: Vector) -> Vector:
+        # Both ends of the secant lie within the bounds.
+        free = move * is_free * slopes.unit
+        middle = np.clip(slopes.x, region.lower + np.abs(free), region.upper - np.abs(free))
+        ahead, behind = (slopes.change(middle - slopes.x + end) for end in (free, -free))
+        return np.where(is_free, (ahead - behind) / (2 * step.weights * slopes.unit), move)
+
+    return change
 
 
 def from_gentle_side(slopes: Slopes, errors: Vector) -> Vector | None:
@@ -282,7 +298,7 @@ def _binding_rows(region: Region, y: Vector, free: np.ndarray, margin: Vector) -
     return rows[kept] if kept.size else None
 
 
-def _secant_step(change: Callable[[Vector], Vector]) -> Solver:
+def secant_step(change: Callable[[Vector], Vector]) -> Solver:
     """GMRES on R′(x) d = −R(x), with the `change` of R over a short move for each product."""
 
     def solve(residual: Vector, noise: float, accuracy: float) -> tuple[Vector, float]:

@@ -36,8 +36,10 @@ NOISE = 0.01
 LEAST_CHANGE = 1e-5
 #: So many samples are to spare, since one may be small by chance.
 SPARE = 4
-#: The most variables whose changes are sampled, and whose Jacobian is taken by differences.
-MOST_SAMPLED, MOST_DIFFERENCED = 1000, 10_000
+#: The most variables whose changes are sampled.
+MOST_SAMPLED = 4000
+#: Between so many variables, differences are tried for a sparse Jacobian.
+DIFFERENCED_SIZES = range(1000, 10_001)
 #: Least squares leave the directions in which F changes by less than this, relative to its terms.
 FLAT = 1e-9
 
@@ -125,7 +127,7 @@ class LastDigits:
         with suppress(ArithmeticError, NonFiniteError):
             if (jacobian := run.oracle.jacobian(x)) is not None:
                 return jacobian
-        if self._free.size > MOST_SAMPLED and x.size <= MOST_DIFFERENCED and run.oracle.is_exact():
+        if x.size in DIFFERENCED_SIZES and run.oracle.is_exact():
             bounds = run.region.lower, run.region.upper
             return differences.jacobian(slopes.field_at, x, slopes.field, *bounds)
         return None

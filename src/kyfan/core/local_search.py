@@ -29,6 +29,10 @@ class LocalProblem(Protocol):
     #: The size of each variable.
     scale: Vector
 
+    @property
+    def noise(self) -> Vector:
+        """A bound on the rounding of the cost, in parts that add up."""
+
     def cost(self, y: Vector) -> float:
         """The cost within the bounds, whether or not y is feasible. Infinite if it is undefined."""
 
@@ -79,7 +83,7 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
         return start
     # In the variables z, and with each function divided by its slope, the units do not matter.
     scale = np.maximum(objective.scale, np.abs(start))
-    lower, upper = _short_of_jumps(objective, start)
+    lower, upper = short_of_jumps(objective, start)
     steepness = largest(objective.gradient(start, 1e-6) * scale) or 1.0
     values, gradients, is_equation = objective.constraints(start)
     sizes = np.abs(gradients * scale).max(axis=1, initial=0)
@@ -116,14 +120,14 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
     return inside
 
 
-def nonsmooth_descent(objective: LocalProblem, y: Vector, noise: float) -> Vector:
+def nonsmooth_descent(objective: LocalProblem, y: Vector) -> Vector:
     """Gradient sampling from a feasible y, which leaves corners and follows kinks.
 
     Minus the shortest convex combination of the gradients near y is a direction of descent, unless
     it is 0.
     """
     rng, level, radii = np.random.default_rng(0), objective.value(y), list(RADII)
-    previous = y
+    previous, noise = y, float(objective.noise.sum())
     for _ in range(LINE_SEARCHES):
         direction = _steepest_direction(objective, y, level - noise, radii[0], rng)
         if direction is None:
@@ -141,11 +145,12 @@ def nonsmooth_descent(objective: LocalProblem, y: Vector, noise: float) -> Vecto
     return y
 
 
-def simplex_descent(objective: LocalProblem, y: Vector, noise: float) -> Vector:
+def simplex_descent(objective: LocalProblem, y: Vector) -> Vector:
     """Nelder and Mead's method, restarted. It follows a jump, across which no gradient sees."""
     from scipy.optimize import minimize
 
     rng, level, failures = np.random.default_rng(0), objective.value(y), 0
+    noise = float(objective.noise.sum())
     for _ in range(20 if y.size <= SIMPLEX_LIMIT else 0):
         axes = np.linalg.qr(rng.standard_normal((y.size, y.size)))[0]
         simplex = np.vstack([y, y + 0.1 * 0.03**failures * axes * objective.scale])
@@ -166,8 +171,11 @@ def _half_space(normal: Vector, through: Vector) -> dict[str, Any]:
     return {"type": "ineq", "fun": lambda z: normal @ (through - z), "jac": lambda z: -normal}
 
 
-def _short_of_jumps(objective: LocalProblem, y: Vector) -> tuple[Vector, Vector]:
-    """The bounds, moved in to y wherever the cost jumps up along an axis, as a fixed cost does."""
+def short_of_jumps(objective: LocalProblem, y: Vector) -> tuple[Vector, Vector]:
+    """The bounds, moved in to y wherever the cost rises infinitely steeply along an axis.
+
+    A fixed cost does so at 0, and so does a square root.
+    """
     lower, upper, level = objective.lower.copy(), objective.upper.copy(), objective.cost(y)
     for i in range(y.size):
         for sign, bound in (-1, lower), (1, upper):
@@ -175,7 +183,7 @@ def _short_of_jumps(objective: LocalProblem, y: Vector) -> tuple[Vector, Vector]
             for length in 1e-9, 1e-7:
                 moved[i] = np.clip(y[i] + sign * length * objective.scale[i], lower[i], upper[i])
                 rises.append(objective.cost(moved) - level)
-            if rises[0] > max(0.9 * rises[1], 1e-10 * abs(level)):
+            if rises[0] > max(rises[1] / 90, 1e-10 * abs(level)) + objective.noise.sum():
                 bound[i] = y[i]
     return lower, upper
 
@@ -189,7 +197,7 @@ def _steepest_direction(
     """
     from scipy.optimize import nnls
 
-    scale, (lower, upper) = objective.scale, _short_of_jumps(objective, y)
+    scale, (lower, upper) = objective.scale, short_of_jumps(objective, y)
     axes = np.eye(y.size)
     normals = [*-axes[y - lower <= 1e-9 * scale], *axes[upper - y <= 1e-9 * scale]]
     gradients, move = [], np.zeros(y.size)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kyfan._autodiff.noise import DIFFERENCES, NODES, value_noise
+from kyfan._autodiff.noise import value_noise
 from kyfan._numerics.arrays import EPS, Matrix, Vector, dense, largest
 from kyfan._numerics.deadline import seconds_left
 from kyfan._numerics.program import Program
@@ -17,8 +17,6 @@ from kyfan.errors import EmptySetError, SubproblemError, TimeLimitError
 
 #: A response may lie this far outside a constraint function, relative to each variable.
 MARGIN = 1e-12
-#: A smooth fall is this many times the fourth differences along it.
-SMOOTH = 100
 
 
 class Mover:
@@ -70,7 +68,7 @@ class Mover:
 
     def rises(self, y: Vector) -> Vector:
         """f(x, y), as one entry or one for each variable."""
-        level = self._level
+        level = self.level
         return self._guarded(lambda: self._costs(y), self._undefined) - level
 
     def cost(self, y: Vector) -> float:
@@ -83,16 +81,7 @@ class Mover:
         """A bound on the rounding error in `rises` near y, from its values' size and roughness."""
         bounds = Region.of(y.size, lower=self.lower, upper=self.upper)
         measured = np.nan_to_num(value_noise(self.rises, y, bounds), posinf=0.0)
-        return 4 * measured + 8 * EPS * np.abs(self._level)
-
-    def falls_smoothly(self, y: Vector) -> bool:
-        """Whether the cost falls from x to y by far more than its rounding along the way.
-
-        On the floor of a steep valley that rounding is far less than `noise`.
-        """
-        fractions = (NODES - NODES[0]) / (NODES[-1] - NODES[0])
-        costs = np.array([self.cost(self.own + t * (y - self.own)) for t in fractions])
-        return bool(costs[-1] < -SMOOTH * largest(DIFFERENCES @ costs))
+        return 4 * measured + 8 * EPS * np.abs(self.level)
 
     @cached_property
     def noise(self) -> Vector:
@@ -223,12 +212,13 @@ class Mover:
         return lengths if self.is_separable else lengths.max(keepdims=True)
 
     @cached_property
-    def _level(self) -> Vector:
+    def level(self) -> Vector:
+        """The cost at x itself, from which `rises` are measured."""
         return self._costs(self.own)
 
     @cached_property
     def _undefined(self) -> Vector:
-        return np.full(self._level.size, np.inf)
+        return np.full(self.level.size, np.inf)
 
     def _costs(self, y: Vector) -> Vector:
         if self.player is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kyfan._numerics.arrays import Vector
 from kyfan._tables.tabular import Tabular
-from kyfan.core.certificate import Certifier
+from kyfan.core.certifier import Certifier
 from kyfan.core.constraint_rows import ConstraintKind, ConstraintRows
 from kyfan.core.first_order import FirstOrder
 from kyfan.core.multiplier_fit import MultiplierFit, fit_multipliers

@@ -108,10 +108,6 @@ class Responses:
                 found = found._replace(gain=np.inf)
         return found._replace(point=mover.moved(found.point))
 
-    def seem_convex(self) -> bool:
-        """Whether no sample shows a mover's problem not to be convex."""
-        return not any(search.bends_down for search in self.searches())
-
     def has_corner(self) -> bool:
         """Whether some mover is at a corner or a jump that no subgradient describes."""
         return any(search.needs_values for search in self.searches())

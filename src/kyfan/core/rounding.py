@@ -16,7 +16,16 @@ from functools import cached_property
 
 import numpy as np
 
-from kyfan._numerics.arrays import EPS, Matrix, Vector, is_sparse, largest, scale_rows, unit_factors
+from kyfan._numerics.arrays import (
+    EPS,
+    Matrix,
+    Vector,
+    dense,
+    is_sparse,
+    largest,
+    scale_rows,
+    unit_factors,
+)
 from kyfan._numerics.linear import sizes
 from kyfan._numerics.program import Program, is_eliminated
 from kyfan._numerics.region import HalfSpaces, Minimizer, Region
@@ -24,13 +33,15 @@ from kyfan.core.distance import Distance, distance, is_isolated
 from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
 from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
 from kyfan.core.slopes import SHORT, Slopes
-from kyfan.core.steep_kinks import without_steep_kinks
+from kyfan.core.steep_kinks import GentleSide, without_steep_kinks
 from kyfan.errors import NonFiniteError, SubproblemError
 
 #: How often a descent is tried with other last digits of x.
 SAMPLES = 16
 #: Up to so many variables, sampling all the changes of F costs less than Newton's step.
 FEW = 100
+#: Steep traced kinks are followed in up to so many variables, by a dense program.
+MOST_WITH_WALLS = 1000
 #: The most Newton steps that prepare the search, while it is undecided.
 POLISHES = 3
 #: The most cuts that are added one by one.
@@ -41,6 +52,12 @@ LENGTH = 0.1
 BISECTIONS = 60
 #: A descent that goes on for this many times its length is taken to have no end.
 HORIZON = 1e7
+#: Beside a kink, a slope below this fraction of the terms may escape the other tests.
+GENTLE = 1e-9
+UNDECIDED = (
+    "Rounding in the terms of f may hide a slope, and the problem is too large to rule that out. "
+    "State any steep penalty as a constraint, and give a large operator its sparse Jacobian."
+)
 
 
 def allowance(slopes: Slopes) -> float:
@@ -55,25 +72,30 @@ def allowance(slopes: Slopes) -> float:
 
 def hidden_descent(
     slopes: Slopes, away: Distance, errors: Vector, accuracy: float
-) -> tuple[Vector | None, bool]:
-    """Where a robust descent from near x ends, if there is one, and whether that is decided.
+) -> Vector | None:
+    """Where a robust descent from near x ends, if there is one. The end may be infinite.
 
-    x has passed the distance test `away`. The end is infinite if the descent has none.
+    x has passed the distance test `away`. Raises `SubproblemError` if the search meets one of its
+    limits where a slope may hide: beside a steep penalty, or where solutions are not isolated.
     """
     run = slopes.run
     if not run.f.may_hide_slope(slopes.x):
-        return None, True
+        return None
     is_box = run.region.is_box and run.coupling() is None
     for _ in range(POLISHES):
         slopes = _polished(slopes, away.point)
         # Any other variable is pressed against a bound, and only a constraint can drag it along.
-        can_move = (slopes.cancels() if is_box else True) & ~slopes.is_fixed
+        can_move = (slopes.cancels if is_box else True) & ~slopes.is_fixed
         search = RobustDescent(slopes, errors, accuracy, np.flatnonzero(can_move))
         end = search.end()
-        if end is not None or search.is_decided or away.point is None:
+        if end is not None or search.is_decided:
+            return end
+        if away.point is None:
             break
         away = distance(slopes, accuracy, errors, verify=False)
-    return end, search.is_decided
+    if search.is_steep or not is_isolated(slopes, errors, SHORT):
+        raise SubproblemError(UNDECIDED)
+    return None
 
 
 def _polished(slopes: Slopes, newton_point: Vector | None) -> Slopes:
@@ -84,7 +106,7 @@ def _polished(slopes: Slopes, newton_point: Vector | None) -> Slopes:
     if newton_point is not None:
         with suppress(NonFiniteError):
             there = Slopes(slopes.run, newton_point)
-            if (there.cancels() >= slopes.cancels()).all():
+            if (there.cancels >= slopes.cancels).all():
                 return there
     return slopes
 
@@ -98,7 +120,7 @@ class RobustDescent:
 
     def __init__(self, slopes: Slopes, errors: Vector, accuracy: float, free: np.ndarray) -> None:
         self._slopes, self._errors, self._accuracy, self._free = slopes, errors, accuracy, free
-        self._cancels = slopes.cancels() & ~slopes.is_fixed
+        self._cancels = slopes.cancels & ~slopes.is_fixed
         #: False once the search has been given up at one of its limits.
         self.is_decided = True
 
@@ -112,19 +134,36 @@ class RobustDescent:
             end = self._along_valleys()
         except FAILURES:
             self.is_decided = False
-        if end is None and self._free.size <= FEW and slopes.run.oracle.is_exact():
-            with suppress(*FAILURES):
-                end = self._from_kinks() if self._is_bent else None
+        if end is None and self._is_bent and slopes.run.oracle.is_exact():
+            try:
+                end = self._from_kinks()
+            except FAILURES:
+                self.is_decided &= not self.is_steep
         return end
+
+    @cached_property
+    def is_steep(self) -> bool:
+        """Whether x lies on a kink or the edge of a penalty, with a gentle slope beside it."""
+        slopes = self._slopes
+        if not self._is_bent:
+            return False
+        if (gentle := self._without_steep_kinks) is not None:
+            return 0 < gentle.fraction < GENTLE
+        side = slopes.gentle_side()
+        beside = np.abs(slopes.field + slopes.change(SHORT * side * slopes.unit))
+        slopes.discount_jumps()
+        return bool(((side != 0) & (beside > 0) & (beside < GENTLE * slopes.size)).any())
 
     def _along_valleys(self) -> Vector | None:
         """The search among the moves at right angles to all the changes of F."""
         slopes = self._slopes
         is_newton_quicker = self._free.size > FEW and not is_eliminated(slopes.run.region)
-        if is_newton_quicker and is_isolated(slopes, self._accuracy, strict=True):
+        if is_newton_quicker and is_isolated(slopes, self._errors, self._accuracy):
             return None
         digits = LastDigits(slopes, self._free)
-        normals = digits.changes(SHORT if self._is_bent else LAST_DIGITS)
+        # Within the last digits, a kink may not show, and differences show only their noise.
+        is_close = slopes.run.oracle.is_exact() and not self._is_bent
+        normals = digits.changes(LAST_DIGITS if is_close else SHORT)
         if is_sparse(normals):
             is_explained = digits.explain_field(normals, self._region)
         else:
@@ -133,12 +172,18 @@ class RobustDescent:
 
     def _from_kinks(self) -> Vector | None:
         """The search among the moves that may also leave the edge of a one-sided penalty."""
-        if (gentle := without_steep_kinks(self._slopes)) is None:
+        gentle = self._without_steep_kinks
+        if self._free.size > (FEW if gentle is None else MOST_WITH_WALLS):
+            raise SubproblemError("There are too many variables for cuts.")
+        if gentle is None:
             return self._descend(np.empty((0, self._slopes.x.size)))
+        normals, walls = (
+            dense(rows, self._slopes.x.size) for rows in (gentle.normals, gentle.walls)
+        )
         search = RobustDescent(gentle.slopes, self._errors, self._accuracy, self._free)
         # A wall acts as a gradient that is far larger than the gentle one.
-        steep = largest(gentle.slopes.field) / EPS / sizes(gentle.walls, 1)
-        return search._descend(gentle.normals, *(steep[:, None] * gentle.walls))
+        steep = largest(gentle.slopes.field) / EPS / sizes(walls, 1)
+        return search._descend(normals, *(steep[:, None] * walls))
 
     def _descend(self, normals: Matrix, *known: Vector) -> Vector | None:
         """Gradient sampling at right angles to the normals, from F and any `known` gradients."""
@@ -216,7 +261,8 @@ class RobustDescent:
             there = Slopes(slopes.run, slopes.run.region.clip(slopes.x + along))
         offset, fall = there.field - slopes.field, -there.field @ move
         residual = np.abs(there.field * move) @ self._cancels
-        for change in LastDigits(there, self._free).samples(SAMPLES, seed):
+        radius = LAST_DIGITS if slopes.run.oracle.is_exact() else DIFFERENCED
+        for change in LastDigits(there, self._free).samples(SAMPLES, seed, radius):
             # What is left of the residual may be a multiple of the change, and fall by as much.
             multiple = max(residual / (np.abs(change * move).sum() or np.inf), 1.0)
             if multiple * change @ move > NOISE * fall:
@@ -251,6 +297,10 @@ class RobustDescent:
     @cached_property
     def _is_bent(self) -> bool:
         return self._slopes.is_bent()
+
+    @cached_property
+    def _without_steep_kinks(self) -> GentleSide | None:
+        return without_steep_kinks(self._slopes)
 
     @cached_property
     def _tangents(self) -> Linearised | None:

@@ -62,6 +62,7 @@ class Slopes:
         self.size = np.abs(self.field) + np.where(jumps, long, short)
         return bool(jumps.any())
 
+    @property
     def cancels(self) -> np.ndarray:
         """Which Fᵢ are far smaller than their terms, or jump at x."""
         return np.abs(self.field) * SHORT < CANCELLED * self._steepest(self._short)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._numerics.arrays import Vector, dense, largest
+from kyfan._numerics.arrays import Matrix, Vector, largest, scale_columns, scale_rows, unit_factors
+from kyfan._numerics.linear import least_norm, sizes, stored
 from kyfan.core.slopes import SHORT, Slopes
 from kyfan.core.terms import Operator
 
@@ -18,8 +19,10 @@ class GentleSide(NamedTuple):
 
     slopes: Slopes
     #: Those have `normals @ d == 0` and `walls @ d <= 0`.
-    normals: Vector
-    walls: Vector
+    normals: Matrix
+    walls: Matrix
+    #: The size of that subgradient, as a fraction of the steep terms.
+    fraction: float
 
 
 def without_steep_kinks(slopes: Slopes) -> GentleSide | None:
@@ -38,11 +41,14 @@ def without_steep_kinks(slopes: Slopes) -> GentleSide | None:
 
     # The weights ½, 0 and 1 switch off a term |a|, max(a, 0) or min(a, 0) with no rounding.
     state = costs.at(x, x, weights)
-    jumps = dense(costs.curvature(state)[1], x.size)[:, is_near]
-    least = 0.5 - np.linalg.lstsq(jumps, field(x))[0]
-    weights[is_near] = np.clip(np.round(2 * least) / 2, 0, 1)
-    if largest(field(x)) > SHORT * largest(jumps):
+    near = np.flatnonzero(is_near)
+    jumps = stored(costs.curvature(state)[1][:, near])
+    factors = unit_factors(sizes(jumps, 0))
+    least = 0.5 - factors * least_norm(scale_columns(jumps, factors), field(x), SHORT)[0]
+    weights[near] = np.clip(np.round(2 * least) / 2, 0, 1)
+    if not (fraction := largest(field(x)) / (largest(sizes(jumps, 0)) or np.nan)) <= SHORT:
         return None
-    normals, sides = dense(costs.normals(state)[0], x.size)[is_near], 1 - 2 * weights[is_near]
+    normals, sides = stored(costs.normals(state)[0][near]), 1 - 2 * weights[near]
+    walls = scale_rows(sides, normals)[np.flatnonzero(sides)]
     gentle = Slopes(run.with_bifunction(Operator(field)), x)
-    return GentleSide(gentle, normals[sides == 0], (sides[:, None] * normals)[sides != 0])
+    return GentleSide(gentle, normals[np.flatnonzero(sides == 0)], walls, fraction)

@@ -12,7 +12,8 @@ from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import as_number, as_vector
 from kyfan._tables.text import quoted
 from kyfan.core.bifunction import BaseBifunction
-from kyfan.core.certificate import Cause, certify
+from kyfan.core.certificate import Cause
+from kyfan.core.certifier import certify
 from kyfan.core.problem import Problem
 from kyfan.core.sets import Box
 from kyfan.core.terms import Operator

@@ -10,7 +10,8 @@ import numpy as np
 from kyfan._numerics.arrays import Vector, largest
 from kyfan._numerics.deadline import seconds_left
 from kyfan._numerics.process import without_heartbeats
-from kyfan.core.certificate import Cause, Certificate, Certifier
+from kyfan.core.certificate import Cause, Certificate
+from kyfan.core.certifier import Certifier
 from kyfan.core.first_order import FirstOrder
 from kyfan.core.residual import Residual
 from kyfan.core.run import Run

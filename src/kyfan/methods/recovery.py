@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from kyfan._numerics.arrays import Vector, largest
-from kyfan.core.certificate import Cause, Certifier
+from kyfan.core.certificate import Cause
+from kyfan.core.certifier import Certifier
 from kyfan.core.residual import FAILURES
 from kyfan.core.responses import Responses, nearest_in_set
 from kyfan.core.run import Run
@@ -71,22 +72,26 @@ def solve_by_default(loop: Loop) -> Ending:
 
 
 def _first_attempt(loop: Loop) -> Ending:
-    """The default schedule, with best responses as soon as it stalls at an untraced jump or hump.
+    """The default schedule. With finite differences, best responses follow its first stall.
 
-    Its later stages take prox steps, which are slow there and need convexity.
+    The cause may be an untraced kink, jump or hump. Its later stages take prox steps, which are
+    slow there and need convexity.
     """
     run, steps, is_paused = loop.run, Auto().iterates(loop.run, loop.x.copy()), False
 
     def until_stalled() -> Iterates:
         nonlocal is_paused
-        try:
-            while (iterate := next(steps)).info.get("stage") is not Stage.BEST_POINT:
-                yield iterate
-        except StopIteration as end:
-            return end.value
-        yield iterate
-        is_paused = not run.oracle.is_exact() and not Responses(run, iterate.x).seem_convex()
-        return None if is_paused else (yield from steps)
+        stage: Stage | None = Stage.EXTRAGRADIENT
+        while not is_paused:
+            try:
+                iterate = next(steps)
+            except StopIteration as end:
+                return end.value
+            yield iterate
+            before, stage = stage, iterate.info.get("stage")
+            if stage is not before and stage in (Stage.BEST_POINT, Stage.EXTRAGRADIENT):
+                is_paused = not run.oracle.is_exact()
+        return None
 
     ending = loop.follow(until_stalled())
     if is_paused:

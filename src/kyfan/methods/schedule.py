@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from kyfan._numerics.arrays import Vector
-from kyfan.core.certificate import Certifier
+from kyfan.core.certifier import Certifier
 from kyfan.core.problem import Problem
 from kyfan.core.run import Run
 from kyfan.errors import EmptySetError, LineSearchError, NonFiniteError, SubproblemError

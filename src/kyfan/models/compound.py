@@ -10,7 +10,8 @@ import numpy as np
 
 from kyfan._numerics.arrays import Vector
 from kyfan._numerics.inputs import common_size
-from kyfan.core.certificate import Certificate, certify
+from kyfan.core.certificate import Certificate
+from kyfan.core.certifier import certify
 from kyfan.core.problem import Problem, Requirement
 from kyfan.core.run import Run
 from kyfan.errors import InputError

@@ -14,7 +14,7 @@ from kyfan._numerics.calls import require_callable
 from kyfan._numerics.deadline import Deadline, seconds_left
 from kyfan._numerics.inputs import common_size
 from kyfan._tables.tabular import Tabular
-from kyfan.core.certificate import Certifier
+from kyfan.core.certifier import Certifier
 from kyfan.core.coupling import SHARED, Coupling
 from kyfan.core.first_order import FirstOrder
 from kyfan.core.problem import checked_point

@@ -9,7 +9,8 @@ import numpy as np
 
 from kyfan._numerics.inputs import as_count
 from kyfan.analysis.trial import Changes, Setup, Trial
-from kyfan.core.certificate import Certificate, certify
+from kyfan.core.certificate import Certificate
+from kyfan.core.certifier import certify
 from kyfan.core.problem import Problem
 from kyfan.errors import InputError, KyFanError
 from kyfan.methods.result import Result, Status

@@ -17,7 +17,7 @@ from kyfan._tables.groups import grouped
 from kyfan._tables.text import coordinates
 from kyfan.analysis.findings import Claim
 from kyfan.analysis.trial import Trial, has_small_residual
-from kyfan.core.certificate import certify
+from kyfan.core.certifier import certify
 from kyfan.core.problem import Problem
 from kyfan.core.sets import Box
 from kyfan.errors import EmptySetError
