@@ -99,7 +99,7 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
       points.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those
       variables are judged by the values of the cost.
-    - For a player with 2 to 30 variables, the smooth pieces beside the kink give Newton's step
+    - For a player with 2 to 60 variables, the smooth pieces beside the kink give Newton's step
       along it. Where that shows no isolated minimum, the cost must be at least a few thousandths
       of its steepest rise, so that its values place x.
     - If every player's cost is concave, the message asks whether profits were given for costs.

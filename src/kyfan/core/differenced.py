@@ -94,12 +94,8 @@ def _settled(slopes: Slopes, errors: Vector, start: Vector) -> Vector:
         if end is None:
             break
         z = end
-    digits = (
-        EXACT
-        * np.maximum(slopes.unit, np.abs(z))
-        * np.random.default_rng(0).uniform(-1, 1, (4, z.size))
-    )
-    return run.region.clip(z + digits)
+    digits = EXACT * np.maximum(slopes.unit, np.abs(z))
+    return run.region.clip(z + digits * np.random.default_rng(0).uniform(-1, 1, (4, z.size)))
 
 
 def _varies(mover: Mover, here: Vector, there: Vector) -> bool:

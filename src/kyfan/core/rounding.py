@@ -55,7 +55,7 @@ HORIZON = 1e7
 #: Beside a kink, a slope below this fraction of the terms may escape the other tests.
 GENTLE = 1e-9
 UNDECIDED = (
-    "Rounding in the terms of f may hide a slope, and the problem is too large to rule that out. "
+    "Rounding in the terms of f may hide a slope, and the search could not rule that out. "
     "State any steep penalty as a constraint, and give a large operator its sparse Jacobian."
 )
 

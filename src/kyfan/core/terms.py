@@ -228,7 +228,7 @@ class Bifunction(BaseBifunction):
     subgradient
         Maps (x, y) to a subgradient of f(x, ·) at y. Without it, a run traces f for exact
         derivatives. Where that fails, finite differences stand in: a certificate is then an
-        estimate, and a kink limits the accuracy to about 1e-5.
+        estimate, and a kink is slow.
     convex
         False if f(x, ·) is not convex. The certificate then searches for a better y.
     """

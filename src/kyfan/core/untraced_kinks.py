@@ -39,7 +39,7 @@ TURNS = np.geomspace(1, 0.2, 24)
 #: To find the directions along the kinks, the cost is tilted by this many times the error.
 TILT = 1e3
 #: Each piece takes 10n values, and there may be over n of them.
-MOST_VARIABLES = 30
+MOST_VARIABLES = 60
 #: The most Newton steps of a descent, and the most in a row that may fail to lower the cost.
 STEPS, IDLE_STEPS = 12, 2
 
@@ -111,11 +111,12 @@ class Pieces:
         if np.count_nonzero(is_walled & (objective.lower < y) & (y < objective.upper)) > 1:
             raise SubproblemError("The cost may jump along a line that is no axis.")
         self._add_piece(np.zeros(self._y.size))
-        tilts = self._rng.standard_normal((2, self._y.size))
-        plain, *tilted = self._complete_steps([0 * tilts[0], *tilts, *-tilts])
+        one, other = self._rng.standard_normal((2, y.size))
+        plain, *tilted = self._complete_steps([0 * one, one, -one, other, -other])
         noise = self._error
-        # At a sharp minimum, no small tilt of the cost moves the prox step.
-        probes = [step - plain for step in tilted if largest(step - plain) > noise]
+        # At a sharp minimum, no small tilt of the cost moves the prox step, either way.
+        probes = [max(pair - plain, key=largest) for pair in np.reshape(tilted, (2, 2, -1))]
+        probes = [probe for probe in probes if largest(probe) > noise]
         # On the edge of a plateau, every point that it moves to is as good.
         is_on_plateau = largest(plain) <= noise < SHORT and not all(p.size for p in self._pieces)
         if is_on_plateau or not probes:
