@@ -44,7 +44,7 @@ MOST_VARIABLES = 60
 STEPS, IDLE_STEPS = 12, 2
 
 
-class Piece(NamedTuple):
+class SmoothPiece(NamedTuple):
     """The tangent at y of one smooth piece of the cost, and the error of its gradient."""
 
     value: float
@@ -69,7 +69,7 @@ def step_along_kinks(objective: LocalProblem, y: Vector) -> KinkStep | None:
     found = []
     for spacing in SPACINGS if y.size <= MOST_VARIABLES else ():
         with suppress(*FAILURES):
-            found.append(Pieces(objective, y, spacing).newton())
+            found.append(KinkModel(objective, y, spacing).newton())
             if found[-1].error < np.inf:
                 return found[-1]
     return min(found, key=lambda step: step.noise, default=None)
@@ -92,7 +92,7 @@ def descend_along_kinks(objective: LocalProblem, y: Vector) -> Vector:
     return best
 
 
-class Pieces:
+class KinkModel:
     """The pieces that meet near y. Each is known by a ray from y that lies within it."""
 
     def __init__(self, objective: LocalProblem, y: Vector, spacing: float) -> None:
@@ -101,7 +101,7 @@ class Pieces:
         self._lower, self._upper = short_of_jumps(objective, y)
         self._scale = np.minimum(np.maximum(objective.scale, np.abs(y)), self._upper - self._lower)
         self._rays: list[Vector] = []
-        self._pieces: list[Piece] = []
+        self._pieces: list[SmoothPiece] = []
         #: The size of the steepest piece, and the error of any gradient relative to that.
         self._steepest, self._error = 1.0, EPS
 
@@ -196,7 +196,7 @@ class Pieces:
         self._steepest = max(one.size + one.error for one in self._pieces) or 1.0
         self._error = max(one.error for one in self._pieces) / self._steepest or EPS
 
-    def _piece(self, y: Vector, ray: Vector) -> Piece:
+    def _piece(self, y: Vector, ray: Vector) -> SmoothPiece:
         points = y + self._spacing * np.arange(1, 6)[:, None] * ray * self._scale
         values = np.array([self._objective.cost(point) for point in points])
         gradients = np.array([self._gradient(point) for point in points])
@@ -205,13 +205,15 @@ class Pieces:
         rounding = max(EPS * largest(gradients), noise) / (WIDTH * self._spacing)
         error = largest(FOURTH_DIFFERENCE @ gradients) + rounding
         size = largest(gradients[0]) + largest(gradients[1] - gradients[0]) / self._spacing
-        return Piece(float(EXTRAPOLATION @ values), EXTRAPOLATION @ gradients, error, size)
+        return SmoothPiece(float(EXTRAPOLATION @ values), EXTRAPOLATION @ gradients, error, size)
 
     def _gradient(self, y: Vector, factor: float = 1) -> Vector:
         width = factor * WIDTH * self._spacing * self._scale
         return secants(self._objective.cost, y, self._lower, self._upper, width) * self._scale
 
-    def _prox_step(self, y: Vector, pieces: list[Piece], tilt: Vector | float = 0.0) -> Vector:
+    def _prox_step(
+        self, y: Vector, pieces: list[SmoothPiece], tilt: Vector | float = 0.0
+    ) -> Vector:
         """The d of the point (d, t) that is nearest to (tilt, −1), with each tangent at most t."""
         values, gradients, is_equation = self._objective.constraints(y)
         top, n = max(piece.value for piece in pieces), y.size
