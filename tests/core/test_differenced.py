@@ -71,6 +71,14 @@ def test_nor_does_one_that_two_players_share(baseline, form, penalty, steepness,
     assert not any(kf.certify(problem, x).success for x in DEARER)
 
 
+@pytest.mark.parametrize("steepness", [1e6, 1e10])
+def test_a_bound_that_holds_only_off_the_floor_hides_no_slope(steepness):
+    def cost(i):
+        return lambda x: COSTS[i] * x[i] + steepness * (1 + (DEMAND - YIELDS @ x) ** 2)
+
+    assert not kf.certify(as_game([untraced(cost(i), 1e-9) for i in (0, 1)]), [0, 6]).success
+
+
 @pytest.mark.parametrize("steepness", [1e10, 1e16])
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_nor_does_a_curved_one(penalty, steepness):

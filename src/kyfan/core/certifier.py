@@ -263,6 +263,11 @@ class Certifier:
         try:
             away = distance(slopes, self.accuracy, errors, verify=residual.bound > self.tol)
             is_near = (away.lengths <= self.accuracy * slopes.unit).all()
+            if is_near and errors.any() and away.point is not None:
+                # The step may release a bound, and with it a slope that differences barely show.
+                onward = distance(Slopes(self.run, away.point), self.accuracy, errors, verify=False)
+                if not (is_near := (onward.lengths <= self.accuracy * slopes.unit).all()):
+                    away = onward
             if (further := from_gentle_side(slopes, errors)) is not None:
                 return _still_falls(found, x, further, STEEP)
             if is_near and (end := hidden_descent(slopes, away, errors, self.accuracy)) is not None:
@@ -319,7 +324,7 @@ class Certifier:
         """Refuse a point that passes only because finite differences lose a slope."""
         if slopes is None or self.run.oracle.is_exact() or not may_lose_slope(slopes, searches):
             return found
-        return replace(found, advice=UNPLACED, _newton=None, _cause=Cause.PRECISION)
+        return _unplaced(found)
 
     def _along_kinks(self, found: Certificate, unheld: Certificate, search: Search) -> Certificate:
         """The distance test at a corner in several variables, along which the cost may fall.
@@ -328,7 +333,7 @@ class Certifier:
         """
         mover, (end, error) = search.mover, search.placed()
         if not error <= self.accuracy:
-            return replace(unheld, advice=UNPLACED, _newton=None, _cause=Cause.PRECISION)
+            return _unplaced(unheld)
         if (away := largest((end - mover.own) / mover.scale) + error) > self.accuracy:
             return _still_falls(unheld, mover.x, mover.moved(end), AT_KINK)
         return replace(found, error=found.error + away * largest(mover.own))
@@ -384,6 +389,10 @@ def _still_falls(found: Certificate, x: Vector, end: Vector, advice: str) -> Cer
     length = largest(end - x)
     point = end if length < np.inf else None
     return replace(found, to_solution=length, advice=advice, _newton=point, _cause=Cause.DESCENT)
+
+
+def _unplaced(found: Certificate) -> Certificate:
+    return replace(found, to_solution=np.nan, advice=UNPLACED, _newton=None, _cause=Cause.PRECISION)
 
 
 def _refuted(found: Certificate, search: Search) -> Certificate:
