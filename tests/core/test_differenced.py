@@ -83,7 +83,9 @@ def test_a_bound_that_holds_only_off_the_floor_hides_no_slope(steepness):
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_nor_does_a_curved_one(penalty, steepness):
     cost = untraced(lambda x: x[0] + 4 * x[1] + steepness * PENALTIES[penalty](4 - x[0] * x[1]))
-    assert not kf.certify(as_firm(cost, kf.Box([0.1, 0.1], 9)), [2, 2]).success
+    firm = as_firm(cost, kf.Box([0.1, 0.1], 9))
+    assert not any(kf.certify(firm, [a, (4 - 1e-13) / a]).success for a in (2, 3.8))
+    assert not kf.certify(firm, [2, 2]).success
 
 
 @pytest.mark.parametrize("steepness", [10, 1e3, 1e15])
@@ -91,6 +93,13 @@ def test_nor_does_a_curved_one(penalty, steepness):
 def test_a_kink_through_a_corner_of_the_bounds_is_seen(penalty, steepness):
     firm = as_firm(dispatch(1.0, steepness, PENALTIES[penalty]), kf.Box([0, 0], [14, 6]))
     assert not kf.certify(firm, [0, 6]).success
+
+
+@pytest.mark.parametrize("stiffness", [1e8, 1e14])
+def test_a_stiff_variable_hides_no_corner_in_the_others(stiffness):
+    kinked = dispatch(1.0, 10, abs)
+    cost = untraced(lambda x: kinked(x[:2]) + stiffness * (x[2] - 1) ** 2)
+    assert not kf.certify(as_firm(cost, kf.Box([0, 0, 0], [14, 6, 5])), [0, 6, 1]).success
 
 
 @in_any_units

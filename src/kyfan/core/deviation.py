@@ -92,6 +92,8 @@ class Search:
         self._best, self._least = mover.own, np.zeros(count)
         self._refuting, self._excess = mover.own, np.zeros(count)
         self.bends_down = self._cost_bends_down = self._cost_bends_up = self._is_odd = False
+        #: Whether the cost lies below its tangent anywhere.
+        self._is_below = False
         self.has_corner = np.zeros(count, bool)
         #: On any ray: the largest terms of the cost in t and in t², at the nearer of `CORNER`.
         self._linear = self._square = np.zeros(count)
@@ -102,8 +104,13 @@ class Search:
                 self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
                 if self._ends_a_plateau(self._rays[-1]):
                     self._sample(end, TOWARDS_THE_END)
-        # Where a steep square penalty begins, an error in the differences can look like a corner.
-        self.has_corner &= self._linear > self._square
+        # Where a steep square penalty begins, an error in differences can look like a corner.
+        self._is_sharp = self._linear > self._square
+        if self.is_line:
+            self.has_corner &= self._is_sharp
+        elif not (self.bends_down or mover.run.oracle.is_exact()):
+            # The noise of a stiff variable may hide a corner in the others, but not this effect.
+            self.has_corner |= self._is_below
         self.has_corner |= not np.isfinite(mover.slope).all()
         self.is_plain = not (self.bends_down or self._is_odd or self.has_corner.any())
 
@@ -219,7 +226,7 @@ class Search:
         by_values = float(np.sqrt(8 * max(mover.noise[0], EPS * steepest) / rise))
         if (step := step_along_kinks(mover, mover.own)) is None:
             return mover.own, by_values
-        return step.point, min(step.error, by_values)
+        return step.point, min(step.error if self._is_sharp[0] else np.inf, by_values)
 
     @cached_property
     def _sensitivity(self) -> Vector:
@@ -250,8 +257,7 @@ class Search:
             yield from ((mover.nearest(bound), COARSE) for bound in bounds)
             # From a corner of the bounds, all those may have been turned onto its edges.
             if (inward := 1.0 * (own == mover.lower) - (own == mover.upper)).any():
-                move = np.where(inward == 0, move, inward * np.abs(move)) / self._horizon
-                yield mover.nearest(own + move), COARSE
+                yield mover.nearest(own + inward * np.abs(move) / self._horizon), COARSE
             for move in self._least_curved():
                 # The projection bends a long move, so short ones are taken too.
                 for factor in 10, -10, 0.03, -0.03:
@@ -302,7 +308,8 @@ class Search:
             0 if mover.run.oracle.is_exact() else 1e-8 * t * mover.total(self._sizes * np.abs(move))
         )
         is_undefined = (t * length < 10) & (ray.costs == np.inf)
-        self._is_odd |= bool((ray.costs < linear - error - inexact).any() or is_undefined.any())
+        self._is_below |= bool((ray.costs < linear - error - inexact).any())
+        self._is_odd |= self._is_below or bool(is_undefined.any())
         # What the tangent misses grows as t² where the cost is smooth, and as t at most otherwise.
         misses = np.abs(ray.costs - linear)
         near, further = (np.where(t == at, misses, 0).max(axis=0) for at in corner)
