@@ -59,3 +59,18 @@ def test_an_error_and_a_crash_reach_the_parent():
         run_in_child(int, "seven")
     with pytest.raises(KyFanError, match="status 7"):
         run_in_child(os._exit, 7)
+
+
+def call_deeply_past_a_limit():
+    def deep(n):
+        return n and deep(n - 1) + sum(i for i in range(3))
+
+    with timeout(0.0, "Too slow"):
+        end = time.monotonic() + 1.5
+        while time.monotonic() < end:
+            deep(400)
+    return "done"
+
+
+def test_writing_the_stack_does_not_crash_a_child_that_is_making_calls():
+    assert run_in_child(call_deeply_past_a_limit, is_hung=lambda stack: False) == "done"

@@ -1,7 +1,9 @@
 """Run work in a child process, which is killed if it hangs or if this one is told to stop.
 
-The child marks its limits with `timeout`. When one expires, `faulthandler` writes the child's stack
-to a file, which works on every system and inside compiled code. The parent reads it and kills.
+The child marks its limits with `timeout`. When one expires, a thread writes the child's stack to a
+file. The parent reads it and kills. Compiled code may keep that thread from running, and then
+`faulthandler`'s own timer writes the stack. That is safe only then: it takes no lock, and crashes
+on frames that change under it.
 """
 
 import faulthandler
@@ -39,6 +41,8 @@ _PATIENCE_SECONDS = 10
 _ORPHAN_SECONDS = 1.0
 # Restarting the timer starts a thread, so heartbeats restart it no more often than this.
 _RESTART_SECONDS = 0.1
+# A thread that has waited this long to run is held up by compiled code.
+_HELD_SECONDS = 1.0
 # Windows counts a wait in 32 bits of milliseconds. A longer limit is taken as none.
 _LONGEST_SECONDS = 2e6
 # One frame as `faulthandler` writes it, with each character beyond ASCII escaped.
@@ -131,6 +135,8 @@ class _Timer:
     def set(self, seconds: float, message: str) -> None:
         if message and message != self.message:
             (self.folder / "message").write_text(message, encoding="utf-8")
+        # The clock comes first, since `watch` may run between any two lines.
+        self.restarted = time.monotonic()
         self.seconds, self.message = seconds, message
         self.restart()
 
@@ -139,10 +145,18 @@ class _Timer:
         if os.getpid() != self.pid:  # A fork lacks the timer's thread, and would wait for it.
             return
         if self.seconds < _LONGEST_SECONDS:
-            seconds = self.seconds + _RESTART_SECONDS
+            seconds = self.seconds + _RESTART_SECONDS + _HELD_SECONDS
             faulthandler.dump_traceback_later(seconds, repeat=True, file=self.stacks)
         else:
             faulthandler.cancel_dump_traceback_later()
+
+    def watch(self) -> None:
+        """Write the stacks whenever the limit has expired."""
+        while True:
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() > self.restarted + self.seconds + _RESTART_SECONDS:
+                faulthandler.dump_traceback(self.stacks)
+                self.restart()
 
 
 #: It is None except in a child of `run_in_child`.
@@ -158,6 +172,7 @@ def _serve() -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     with (folder / "stacks").open("a", encoding="ascii") as stacks:
         _timer = _Timer(folder, stacks, os.getpid())
+        threading.Thread(target=_timer.watch, daemon=True).start()
         outcome: tuple[object, BaseException | None]
         try:
             outcome = pkgutil.resolve_name(name)(*arguments), None
