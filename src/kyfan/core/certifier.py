@@ -32,8 +32,8 @@ from kyfan.core.advice import (
 )
 from kyfan.core.certificate import Cause, Certificate
 from kyfan.core.deviation import Search
-from kyfan.core.differenced import gradient_errors, may_lose_slope
-from kyfan.core.distance import distance, from_gentle_side
+from kyfan.core.differenced import gradient_errors, least_at_corner, may_lose_slope
+from kyfan.core.distance import confirmed_distance, distance, from_gentle_side
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter
 from kyfan.core.problem import Problem, Requirement, checked_point
@@ -225,6 +225,10 @@ class Certifier:
                 if not search.is_plain:
                     search.descend()
         refuted = [one for one in searches if one.refutation]
+        # In small units every residual is small. Newton's method must then go on as in large ones.
+        is_on_the_way = found._cause is Cause.DISTANCE and found._newton is not None
+        if is_on_the_way and not corners and not any(one.beats_tangent for one in refuted):
+            return found
         if refuted and is_stationary:
             return _refuted(found, max(refuted, key=lambda one: one.best.gain))
         if any(one.is_at_edge for one in corners):
@@ -255,19 +259,14 @@ class Certifier:
             feasibility=residual.feasibility,
             optimality=residual.optimality,
         )
-        if slopes is None or not self._is_small(residual, slopes):
+        if slopes is None or not self._is_small(residual, slopes, errors):
             if residual.is_at_limit or self.tol < residual.error >= residual.length:
                 return replace(found, advice=residual.advice, _cause=Cause.PRECISION)
             is_plain = residual.bound < np.inf
             return found if is_plain else replace(found, advice=residual.advice)
         try:
-            away = distance(slopes, self.accuracy, errors, verify=residual.bound > self.tol)
+            away = confirmed_distance(slopes, self.accuracy, errors, residual.bound > self.tol)
             is_near = (away.lengths <= self.accuracy * slopes.unit).all()
-            if is_near and errors.any() and away.point is not None:
-                # The step may release a bound, and with it a slope that differences barely show.
-                onward = distance(Slopes(self.run, away.point), self.accuracy, errors, verify=False)
-                if not (is_near := (onward.lengths <= self.accuracy * slopes.unit).all()):
-                    away = onward
             if (further := from_gentle_side(slopes, errors)) is not None:
                 return _still_falls(found, x, further, STEEP)
             if is_near and (end := hidden_descent(slopes, away, errors, self.accuracy)) is not None:
@@ -283,14 +282,14 @@ class Certifier:
             return replace(found, advice=advice, _cause=Cause.PRECISION)
         return replace(found, advice=too_far(slopes, away), _cause=Cause.DISTANCE)
 
-    def _is_small(self, residual: Residual, slopes: Slopes) -> bool:
+    def _is_small(self, residual: Residual, slopes: Slopes, errors: Vector) -> bool:
         """Whether the residual is within `tol`, or as small as rounding allows."""
         if residual.bound <= self.tol:
             return True
         # Rounding in the gradient excuses no infeasibility, and the distance test does not see it.
         if (residual.outside > self.accuracy * slopes.unit).any():
             return False
-        return residual.bound <= self.tol + allowance(slopes)
+        return residual.bound <= self.tol + allowance(slopes, errors)
 
     def _by_values(
         self, x: Vector, corners: list[Search], searches: list[Search]
@@ -303,8 +302,6 @@ class Certifier:
             held = np.broadcast_to(search.has_corner, mover.own.shape)
             allowed = self.tol * np.minimum(mover.scale, 1.0) + EXACT * largest(x)
             if (held & (np.abs(search.best.point - x[mover.block]) > allowed)).any():
-                return None
-            if mover.rows.size and not search.is_line:
                 return None
             is_held[mover.block] |= held
         rest = copy.copy(run.statement)
@@ -331,7 +328,7 @@ class Certifier:
 
         If it fails, the residual is that of `unheld`, in which no variable was held fixed.
         """
-        mover, (end, error) = search.mover, search.placed()
+        mover, (end, error) = search.mover, least_at_corner(search, self.accuracy)
         if not error <= self.accuracy:
             return _unplaced(unheld)
         if (away := largest((end - mover.own) / mover.scale) + error) > self.accuracy:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._numerics.arrays import EPS, Vector
+from kyfan._numerics.arrays import Vector
+from kyfan.core.corners import CORNER, CornerTest
 from kyfan.core.local_search import (
     golden_section,
     nonsmooth_descent,
@@ -23,7 +24,7 @@ from kyfan.core.local_search import (
 from kyfan.core.mover import Mover
 from kyfan.core.residual import DIFFERENCED, EXACT
 from kyfan.core.slopes import Slopes
-from kyfan.core.untraced_kinks import descend_along_kinks, step_along_kinks
+from kyfan.core.untraced_kinks import descend_along_kinks
 
 #: How far an unbounded ray goes, relative to each variable. A projection keeps fewer digits.
 HORIZON, PROJECTED_HORIZON = 1e13, 1e6
@@ -33,8 +34,6 @@ FINE = 10.0 ** np.r_[-12:-2, -2 : 2 : 1 / 6, 2:13:0.5], np.r_[1:65] / 64
 COARSE = 10.0 ** np.r_[-9, -6, -4, -2:1.1:0.5, 2, 4, 6, 9], np.r_[1:9] / 8
 SPARSE = 10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1]
 TOWARDS_THE_END = np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-15:-0.25], 1]
-#: A corner shows in the cost at these two distances from x.
-CORNER = 1e-6, 1.6e-5
 #: The most rays of a mover, and the most numbers in all their points.
 RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
@@ -94,9 +93,7 @@ class Search:
         self.bends_down = self._cost_bends_down = self._cost_bends_up = self._is_odd = False
         #: Whether the cost lies below its tangent anywhere.
         self._is_below = False
-        self.has_corner = np.zeros(count, bool)
-        #: On any ray: the largest terms of the cost in t and in t², at the nearer of `CORNER`.
-        self._linear = self._square = np.zeros(count)
+        self.corner = CornerTest(mover.noise)
         self._rays: list[Ray] = []
         most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
         for end, grid in islice(self._ends(), most):
@@ -104,10 +101,9 @@ class Search:
                 self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
                 if self._ends_a_plateau(self._rays[-1]):
                     self._sample(end, TOWARDS_THE_END)
-        # Where a steep square penalty begins, an error in differences can look like a corner.
-        self._is_sharp = self._linear > self._square
+        self.has_corner = self.corner.misses_tangent.copy()
         if self.is_line:
-            self.has_corner &= self._is_sharp
+            self.has_corner &= self.corner.is_sharp
         elif not (self.bends_down or mover.run.oracle.is_exact()):
             # The noise of a stiff variable may hide a corner in the others, but not this effect.
             self.has_corner |= self._is_below
@@ -164,6 +160,12 @@ class Search:
                 return found
         return None
 
+    @property
+    def beats_tangent(self) -> bool:
+        """Whether the best response gains over twice what the gradient at x predicts."""
+        y, gain, _ = self.best
+        return bool(gain > -2 * self._slope @ (y - self.mover.own))
+
     def _is_at_horizon(self, y: Vector) -> bool:
         """Whether y lies at the horizon of a set that goes on, so that no response is the best."""
         mover = self.mover
@@ -212,21 +214,6 @@ class Search:
             changes = np.where(is_near & np.isfinite(ray.costs), np.abs(ray.costs), 0.0)
             rise = np.maximum(rise, changes.max(axis=0))
         return rise
-
-    def placed(self) -> tuple[Vector, float]:
-        """At a corner: where the cost is least near x, and the relative error of that point."""
-        mover, steepest = self.mover, 0.0
-        for ray in self._rays:
-            lengths = ray.t[:, 0] * mover.longest(ray.end - mover.own)
-            near, further = np.interp(CORNER, lengths, ray.costs[:, 0])
-            steepest = max(steepest, np.nan_to_num(abs(further - near) / CORNER[1], posinf=0.0))
-        # Along a kink the cost is smooth, so values alone place its minimum to a square root.
-        # A cost far below its rise may be a penalty, whose floor rises about as much as its level.
-        rise = min(self.typical_rise[0], 10 * abs(mover.level[0]))
-        by_values = float(np.sqrt(8 * max(mover.noise[0], EPS * steepest) / rise))
-        if (step := step_along_kinks(mover, mover.own)) is None:
-            return mover.own, by_values
-        return step.point, min(step.error if self._is_sharp[0] else np.inf, by_values)
 
     @cached_property
     def _sensitivity(self) -> Vector:
@@ -310,16 +297,9 @@ class Search:
         is_undefined = (t * length < 10) & (ray.costs == np.inf)
         self._is_below |= bool((ray.costs < linear - error - inexact).any())
         self._is_odd |= self._is_below or bool(is_undefined.any())
-        # What the tangent misses grows as t² where the cost is smooth, and as t at most otherwise.
-        misses = np.abs(ray.costs - linear)
-        near, further = (np.where(t == at, misses, 0).max(axis=0) for at in corner)
-        is_corner = (near > 10 * noise + 1e-9 * terms[1]) & (near > further / 64)
-        self.has_corner |= is_corner & (corner[1] < 1) & (near < np.inf)
-        near, further = (np.where(t == at, ray.costs, 0).sum(axis=0) for at in corner)
-        ratio, is_sampled = CORNER[1] / CORNER[0], (corner[1] < 1) & np.isfinite(near + further)
-        square = np.where(is_sampled, (further - ratio * near) / (ratio**2 - ratio), 0.0)
-        self._linear = np.fmax(self._linear, np.abs(near - square) * (corner[1] < 1))
-        self._square = np.maximum(self._square, square)
+        at_corner = (t == corner[:, None]).argmax(axis=1)
+        near = np.take_along_axis(np.array([ray.costs, linear, 1e-9 * terms]), at_corner[None], 1)
+        self.corner.add(*near, is_long=corner[1] < 1)
 
     def _ends_a_plateau(self, ray: Ray) -> bool:
         """Whether the cost is level but for the last stretch, where all its shape may then lie."""

@@ -52,6 +52,26 @@ class Distance(NamedTuple):
     point: Vector | None = None
     #: Whether the errors of computing R make up most of the estimate.
     is_noise: bool = False
+    #: How far the step would have gone beyond the bounds. `lengths` leave that out.
+    overshoot: Vector | float = 0.0
+
+
+def confirmed_distance(slopes: Slopes, accuracy: float, errors: Vector, verify: bool) -> Distance:
+    """`distance`, with a second step where the first may have been short only because of a bound.
+
+    A step that a bound cuts short ends at a solution only if F presses against that bound. Where F
+    is not monotone it may instead point into C, and the second step then overshoots too. With
+    differences, a step may also release a bound, and with it a slope that they barely show.
+    """
+    away = distance(slopes, accuracy, errors, verify=verify)
+    allowed = accuracy * slopes.unit
+    if away.point is None or not (away.lengths <= allowed).all():
+        return away
+    if (away.overshoot <= allowed).all() and not errors.any():
+        return away
+    onward = distance(Slopes(slopes.run, away.point), accuracy, errors, verify=False)
+    onward = onward._replace(lengths=onward.lengths + onward.overshoot)
+    return away if (onward.lengths <= allowed).all() else onward
 
 
 def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -> Distance:
@@ -83,7 +103,8 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
         move, unresolved = newton(residual, noise, accuracy)
     point = run.region.clip(x + move * unit)
     lengths = np.abs(point - x) + (unresolved + noise) * unit
-    return Distance(lengths, point, is_noise=noise > largest(move) + unresolved)
+    overshoot = np.abs(x + move * unit - point)
+    return Distance(lengths, point, noise > largest(move) + unresolved, overshoot)
 
 
 def is_isolated(slopes: Slopes, errors: Vector, accuracy: float) -> bool:
@@ -177,7 +198,7 @@ class ScaledStep:
             found = self._take(run.region, x, verify)
         else:
             near = Linearised(run, x, 1e-8)
-            found, self._cuts = near.step(lambda region: self._take(region, x, verify))
+            found, self._cuts = near.step(lambda part: self._take(part, x, verify), self.weights)
         # An error is one number for all variables, so it holds the last digits of the largest
         # term. Each variable's own share of those is `ROUNDING`.
         terms = unit if found.estimate else unit * self._metric

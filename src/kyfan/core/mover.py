@@ -1,6 +1,6 @@
 """The problem that one player faces while the others stay at x."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -52,11 +52,12 @@ class Mover:
         self.region = None if within_bounds else _seen_by(run.region, self.block, inside)
         #: Whether constraints may have been left out, so that a response need not lie in C.
         self.is_relaxed = within_bounds and not run.region.is_box
-        self.is_separable = index is None and self.region is None and _is_separable(run, x)
         self._coupling, self._last_rows = run.coupling(), (b"", np.empty(0))
-        #: The indices of the constraint functions that restrict this player. Each equation h = 0
+        #: The indices of the constraint functions that restrict this mover. Each equation h = 0
         #: comes again at the end, where it stands for −h ≤ 0.
         self.rows = self._stated[0][self._sides[0]]
+        has_bounds_only = self.region is None and not self.rows.size
+        self.is_separable = index is None and has_bounds_only and _is_separable(run, x)
         if self.own.size == 1 and self.rows.size:
             self._take_interval()
 
@@ -140,10 +141,11 @@ class Mover:
     @cached_property
     def _stated(self) -> tuple[np.ndarray, np.ndarray]:
         """Each of those rows once, and whether it is an equation."""
-        if self._coupling is None or self.index is None:
+        if self._coupling is None:
             return np.empty(0, int), np.empty(0, bool)
         self._coupling.prepare(self._inside)
-        rows = np.flatnonzero(np.isin(self._coupling.owners, (self.index, SHARED)))
+        owners = self._coupling.owners
+        rows = np.flatnonzero((self.index is None) | np.isin(owners, (self.index, SHARED)))
         return rows, self._coupling.is_equality[rows]
 
     @cached_property
@@ -151,17 +153,34 @@ class Mover:
         return both_sides(self._stated[1])
 
     def row_values(self, y: Vector) -> Vector:
-        coupling, index = self._coupling, self.index
-        if coupling is None or index is None or not self.rows.size:
+        coupling = self._coupling
+        if coupling is None or not self.rows.size:
             return np.empty(0)
         if self._last_rows[0] != y.tobytes():
-            order, signs = self._sides
 
             def values() -> Vector:
-                return signs * coupling.values(self.moved(y), (index, SHARED))[order]
+                every = np.zeros(coupling.owners.size)
+                for owners, rows, point in self._seen_by_owners(y):
+                    every[rows] = coupling.values(point, owners)
+                return self._sides[1] * every[self.rows]
 
             self._last_rows = y.tobytes(), self._guarded(values, np.full(self.rows.size, np.inf))
         return self._last_rows[1]
+
+    def _seen_by_owners(self, y: Vector) -> Iterator[tuple[tuple[int, ...], np.ndarray, Vector]]:
+        """Owners of constraint functions, their rows, and the point at which they take them.
+
+        In a joint move, each player's own constraints still see the others at x.
+        """
+        assert self._coupling is not None
+        if self.index is not None:
+            yield (self.index, SHARED), self._stated[0], self.moved(y)
+            return
+        for owner in np.unique(self._coupling.owners).tolist():
+            block = self.block if owner == SHARED else self.run.f.players[owner].block
+            point = self._inside.copy()
+            point[block] = y[block]
+            yield (owner,), np.flatnonzero(self._coupling.owners == owner), point
 
     def feasible(self, points: Vector, row_values: Vector) -> np.ndarray:
         """`meets_constraints` for many points, from a table of their `row_values`."""
@@ -250,13 +269,15 @@ class Mover:
         return self._normals(self.own)
 
     def _normals(self, y: Vector) -> Vector:
-        coupling, index, none = self._coupling, self.index, np.zeros((self.rows.size, y.size))
-        if coupling is None or index is None or not self.rows.size:
+        coupling, none = self._coupling, np.zeros((self.rows.size, y.size))
+        if coupling is None or not self.rows.size:
             return none
 
         def normals() -> Vector:
-            every = coupling.slopes(self.moved(y), (index, SHARED))[0]
-            return self._sides[1][:, None] * dense(every[self.rows][:, self.block], y.size)
+            every = np.zeros((coupling.owners.size, y.size))
+            for owners, rows, point in self._seen_by_owners(y):
+                every[rows] = dense(coupling.slopes(point, owners)[0][rows][:, self.block], y.size)
+            return self._sides[1][:, None] * every[self.rows]
 
         return self._guarded(normals, none)
 
@@ -271,8 +292,10 @@ class Mover:
 
 
 def are_coupled(run: Run) -> bool:
-    """Whether a constraint of C ties two players together, so that they may move jointly."""
-    region, players = run.region, run.f.players
+    """Whether a shared constraint ties two players together, so that they may move jointly."""
+    region, players, coupling = run.region, run.f.players, run.coupling()
+    if coupling is not None and len(players) > 1 and SHARED in coupling.owners:
+        return True
     owner = np.zeros(region.size, int)
     for i, player in enumerate(players):
         owner[player.block] = i

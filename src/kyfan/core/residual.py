@@ -222,10 +222,13 @@ class Linearised:
             pass
         return np.full(y.size, np.inf), np.inf
 
-    def step(self, take: Callable[[Region], Minimizer]) -> tuple[Minimizer, HalfSpaces | None]:
+    def step(
+        self, take: Callable[[Region], Minimizer], weights: Vector | float = 1.0
+    ) -> tuple[Minimizer, HalfSpaces | None]:
         """`take` a step within the tangents. Returns it, and any more tangents that kinks needed.
 
-        A violated row is moved out to x, so that a step exists.
+        The step divides the gradient by `weights`. A violated row is moved out to x, so that a step
+        exists.
         """
         run, x, tangent = self._run, self._x, self.tangent
         normals, inside = tangent.normals, run.project(x)
@@ -240,7 +243,7 @@ class Linearised:
             step, more = take(_cut(region, *cuts)), cuts
         if tangent.error.any():
             # A normal that is wrong by an angle lets that fraction of the owner's gradient through.
-            lengths, gradient = _lengths(self._stated.normals), run.gradient(x)
+            lengths, gradient = _lengths(self._stated.normals), run.gradient(x) / weights
             angles = np.minimum(self._stated.error / np.where(lengths > 0, lengths, np.inf), 1.0)
             sizes = [largest(gradient[player.block]) for player in run.f.players]
             owners = np.append(sizes, largest(gradient))[self._coupling.owners]

@@ -61,26 +61,27 @@ class Responses:
         run.derivatives.start_at(x)
 
     def movers(self) -> list[int | None]:
-        """Those whose separate moves make up all of C."""
-        players = self.run.f.players
-        if players and (self.run.stated_coupling is not None or not are_coupled(self.run)):
-            return list(range(len(players)))
-        return [None]
+        """Those whose separate moves make up all of C.
+
+        Players who share a constraint function must pay one price for it. Their gradients show
+        that, unless a cost has an untraced kink. Then they move jointly, as on a shared set.
+        """
+        run = self.run
+        is_joint = not run.f.players or are_coupled(run)
+        if is_joint and run.stated_coupling is not None:
+            is_joint = not run.oracle.is_exact() and (
+                not any(one.bends_down for one in self._separate_searches)
+                or any(
+                    one.needs_values and not one.corner.is_jump for one in self._separate_searches
+                )
+            )
+        return [None] if is_joint else list(range(len(run.f.players)))
 
     def searches(self) -> Iterator[Search]:
-        """The samples of each mover's cost that is not proved convex.
-
-        They are first taken within the bounds alone, which needs no projection. If the cost is
-        plain there, it is so on C.
-        """
-        players, is_plain = self.run.f.players, True
-        for index in range(len(players)) if players else [None]:
-            if not self._is_proved(index):
-                search = self._search(index, within_bounds=True)
-                if not search.is_plain and search.mover.is_relaxed:
-                    is_plain, search = False, self._search(index)
-                yield search
-        if players and not is_plain and self.movers() == [None]:
+        """The samples of each mover's cost that is not proved convex."""
+        yield from self._separate_searches
+        is_plain = all(one.is_plain and one.mover.region is None for one in self._separate_searches)
+        if self.run.f.players and not is_plain and self.movers() == [None]:
             yield self._search(None)
 
     def best(self, index: int | None) -> Response:
@@ -123,6 +124,22 @@ class Responses:
             return Slopes(self.run, self.run.region.clip(self.x))
         except NonFiniteError:
             return None
+
+    @cached_property
+    def _separate_searches(self) -> list[Search]:
+        """Those of each player, or with no players that of f.
+
+        They are first taken within the bounds alone, which needs no projection. If the cost is
+        plain there, it is so on C.
+        """
+        players, found = self.run.f.players, []
+        for index in range(len(players)) if players else [None]:
+            if not self._is_proved(index):
+                search = self._search(index, within_bounds=True)
+                if not search.is_plain and search.mover.is_relaxed:
+                    search = self._search(index)
+                found.append(search)
+        return found
 
     def _mover(self, index: int | None, within_bounds: bool = False) -> Mover:
         return Mover(self.run, self.x, self.inside, index, within_bounds=within_bounds)

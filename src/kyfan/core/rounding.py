@@ -32,7 +32,7 @@ from kyfan._numerics.region import HalfSpaces, Minimizer, Region
 from kyfan.core.distance import Distance, distance, is_isolated
 from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
 from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
-from kyfan.core.slopes import SHORT, Slopes
+from kyfan.core.slopes import SHORT, UNDERFLOW, Slopes
 from kyfan.core.steep_kinks import GentleSide, without_steep_kinks
 from kyfan.errors import NonFiniteError, SubproblemError
 
@@ -60,14 +60,19 @@ UNDECIDED = (
 )
 
 
-def allowance(slopes: Slopes) -> float:
-    """The most residual that rounding can leave, at the size of x and of the terms of F."""
+def allowance(slopes: Slopes, errors: Vector) -> float:
+    """The most residual that rounding can leave, at the size of x and of the terms of F.
+
+    `errors` are those of a gradient by differences. They enter both the step and its error bound.
+    """
     run, coupling = slopes.run, slopes.run.coupling()
     if run.oracle.rest:
         slopes.discount_jumps()
     is_exact = run.oracle.is_exact() and (coupling is None or coupling.is_exact)
-    errors = EXACT * np.abs(slopes.x) + (EXACT if is_exact else DIFFERENCED) * slopes.size
-    return float(np.linalg.norm(errors[~slopes.is_fixed]))
+    rounding = EXACT * np.abs(slopes.x) + (EXACT if is_exact else DIFFERENCED) * slopes.size
+    # Where rounding has made the cost level, the distance test has no scale to judge an error by.
+    rounding += 4 * errors * (slopes.size >= UNDERFLOW)
+    return float(np.linalg.norm(rounding[~slopes.is_fixed]))
 
 
 def hidden_descent(
@@ -134,7 +139,7 @@ class RobustDescent:
             end = self._along_valleys()
         except FAILURES:
             self.is_decided = False
-        if end is None and self._is_bent and slopes.run.oracle.is_exact():
+        if end is None and self._has_kink and slopes.run.oracle.is_exact():
             try:
                 end = self._from_kinks()
             except FAILURES:
@@ -145,7 +150,7 @@ class RobustDescent:
     def is_steep(self) -> bool:
         """Whether x lies on a kink or the edge of a penalty, with a gentle slope beside it."""
         slopes = self._slopes
-        if not self._is_bent:
+        if not self._has_kink:
             return False
         if (gentle := self._without_steep_kinks) is not None:
             return 0 < gentle.fraction < GENTLE
@@ -162,7 +167,7 @@ class RobustDescent:
             return None
         digits = LastDigits(slopes, self._free)
         # Within the last digits, a kink may not show, and differences show only their noise.
-        is_close = slopes.run.oracle.is_exact() and not self._is_bent
+        is_close = slopes.run.oracle.is_exact() and not self._has_kink
         normals = digits.changes(LAST_DIGITS if is_close else SHORT)
         if is_sparse(normals):
             is_explained = digits.explain_field(normals, self._region)
@@ -257,7 +262,7 @@ class RobustDescent:
                 return change
         # At x itself, the last digits would switch any penalty that the move leaves on and off.
         there = slopes
-        if self._is_bent:
+        if self._has_kink:
             there = Slopes(slopes.run, slopes.run.region.clip(slopes.x + along))
         offset, fall = there.field - slopes.field, -there.field @ move
         residual = np.abs(there.field * move) @ self._cancels
@@ -295,8 +300,8 @@ class RobustDescent:
         return largest(move / self._slopes.unit)
 
     @cached_property
-    def _is_bent(self) -> bool:
-        return self._slopes.is_bent()
+    def _has_kink(self) -> bool:
+        return self._slopes.has_kink()
 
     @cached_property
     def _without_steep_kinks(self) -> GentleSide | None:

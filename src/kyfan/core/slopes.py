@@ -67,7 +67,7 @@ class Slopes:
         """Which Fᵢ are far smaller than their terms, or jump at x."""
         return np.abs(self.field) * SHORT < CANCELLED * self._steepest(self._short)
 
-    def is_bent(self) -> bool:
+    def has_kink(self) -> bool:
         """Whether F is far from linear between the ends of the short secants, as across a kink."""
         if len(self._short) < 2:
             return True
