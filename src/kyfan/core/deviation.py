@@ -298,8 +298,8 @@ class Search:
         self._is_below |= bool((ray.costs < linear - error - inexact).any())
         self._is_odd |= self._is_below or bool(is_undefined.any())
         at_corner = (t == corner[:, None]).argmax(axis=1)
-        near = np.take_along_axis(np.array([ray.costs, linear, 1e-9 * terms]), at_corner[None], 1)
-        self.corner.add(*near, is_long=corner[1] < 1)
+        costs, tangent, size = (np.take_along_axis(v, at_corner, 0) for v in (costs, linear, terms))
+        self.corner.add(costs, tangent, 1e-9 * size, is_long=corner[1] < 1)
 
     def _ends_a_plateau(self, ray: Ray) -> bool:
         """Whether the cost is level but for the last stretch, where all its shape may then lie."""

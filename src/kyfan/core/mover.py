@@ -145,7 +145,9 @@ class Mover:
             return np.empty(0, int), np.empty(0, bool)
         self._coupling.prepare(self._inside)
         owners = self._coupling.owners
-        rows = np.flatnonzero((self.index is None) | np.isin(owners, (self.index, SHARED)))
+        rows = np.arange(owners.size)
+        if self.index is not None:
+            rows = np.flatnonzero(np.isin(owners, (self.index, SHARED)))
         return rows, self._coupling.is_equality[rows]
 
     @cached_property
