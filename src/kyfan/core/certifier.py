@@ -308,7 +308,15 @@ class Certifier:
         rest.set = run.set & Box(*(np.where(is_held, inside, v) for v in (-np.inf, np.inf)))
         others = Certifier(rest, x.size, self.tol, run.meter, near=x)
         slopes = Responses(others.run, x).slopes
-        found = others._by_gradient(x, others.residual(x), slopes, searches)
+        residual, whole = others.residual(x), self.residual(x)
+        if whole.bound < np.inf and whole.feasibility <= self.tol < residual.feasibility:
+            # Only a variable that is held could remove what is left of a violation.
+            residual = residual._replace(
+                length=max(residual.optimality, whole.feasibility),
+                feasibility=whole.feasibility,
+                outside=whole.outside,
+            )
+        found = others._by_gradient(x, residual, slopes, searches)
         if not found.success and found._newton is None:
             found = replace(found, _newton=others.newton_point(x))
         elif found.success:

@@ -45,8 +45,11 @@ class LocalProblem(Protocol):
     def nearest(self, y: Vector) -> Vector:
         """The projection on the convex part of the set."""
 
-    def constraints(self, y: Vector) -> tuple[Vector, Vector, np.ndarray]:
-        """The values c(y) and gradients of the constraints c ≤ 0, and which are equations."""
+    def constraints(self, y: Vector) -> tuple[Vector, np.ndarray]:
+        """The values c(y) of the constraints c ≤ 0, and which are equations."""
+
+    def constraint_gradients(self, y: Vector) -> Vector:
+        """Their gradients, one in each row."""
 
 
 def golden_section(
@@ -85,9 +88,10 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
     scale = np.maximum(objective.scale, np.abs(start))
     lower, upper = short_of_jumps(objective, start)
     steepness = largest(objective.gradient(start, 1e-6) * scale) or 1.0
-    values, gradients, is_equation = objective.constraints(start)
-    sizes = np.abs(gradients * scale).max(axis=1, initial=0)
+    values, is_equation = objective.constraints(start)
+    sizes = np.abs(objective.constraint_gradients(start) * scale).max(axis=1, initial=0)
     sizes = np.where(sizes > 0, sizes, np.abs(values) + 1e-300)
+    factors = -scale / sizes[:, None]
 
     def point(z: Vector) -> Vector:
         return np.clip(start + np.nan_to_num(z) * scale, lower, upper)
@@ -96,7 +100,7 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
         return {
             "type": kind,
             "fun": lambda z: (-objective.constraints(point(z))[0] / sizes)[rows].clip(-1e30),
-            "jac": lambda z: (-objective.constraints(point(z))[1] * scale / sizes[:, None])[rows],
+            "jac": lambda z: (objective.constraint_gradients(point(z)) * factors)[rows],
         }
 
     kinds = ("eq", is_equation), ("ineq", ~is_equation)

@@ -202,18 +202,22 @@ class Mover:
         """Whether y breaks no constraint function by more than x does."""
         return not self.rows.size or bool(self.feasible(y[None], self.row_values(y)[None])[0])
 
-    def constraints(self, y: Vector) -> tuple[Vector, Vector, np.ndarray]:
+    def constraints(self, y: Vector) -> tuple[Vector, np.ndarray]:
         count = min(self._stated[0].size, self.rows.size)
-        equations = [self._stated[1][:count]]
-        values, gradients = [self.row_values(y)[:count]], [self._normals(y)[:count]]
+        values, equations = [self.row_values(y)[:count]], [self._stated[1][:count]]
         if (region := self.region) is not None:
             point, (rows, sides) = self.moved(y), region.all_rows()
             values += [rows @ point - sides, np.array([q.excess(point) for q in region.quadrics])]
-            gradients += [dense(rows[:, self.block], y.size)]
-            gradients += [q.gradient(point)[None, self.block] for q in region.quadrics]
             equations += [np.arange(sides.size) >= region.b_ub.size]
             equations += [np.zeros(len(region.quadrics), bool)]
-        return np.concatenate(values), np.vstack(gradients), np.concatenate(equations)
+        return np.concatenate(values), np.concatenate(equations)
+
+    def constraint_gradients(self, y: Vector) -> Vector:
+        gradients = [self._normals(y)[: self._stated[0].size]]
+        if (region := self.region) is not None:
+            gradients += [dense(region.all_rows()[0][:, self.block], y.size)]
+            gradients += [q.gradient(self.moved(y))[None, self.block] for q in region.quadrics]
+        return np.vstack(gradients)
 
     def within_tangents(self, region: Region) -> Region:
         """The region within the tangents of the constraint functions, moved out to x if need be."""

@@ -215,7 +215,8 @@ class KinkModel:
         self, y: Vector, pieces: list[SmoothPiece], tilt: Vector | float = 0.0
     ) -> Vector:
         """The d of the point (d, t) that is nearest to (tilt, −1), with each tangent at most t."""
-        values, gradients, is_equation = self._objective.constraints(y)
+        values, is_equation = self._objective.constraints(y)
+        gradients = self._objective.constraint_gradients(y)
         top, n = max(piece.value for piece in pieces), y.size
         rows = [np.append(piece.gradient / self._steepest, -1) for piece in pieces]
         sides = [(top - piece.value) / self._steepest for piece in pieces]

@@ -33,6 +33,8 @@ POLISHES = 30
 GAINING = 0.7
 #: A move of this fraction of the largest variable is rounding in the step.
 LAST_DIGITS = 1e-12
+#: The schedule reaches these stages only once plain Newton steps have stalled.
+AFTER_A_STALL = (Stage.HOMOTOPY, Stage.EXTRAGRADIENT, Stage.BEST_POINT)
 #: From these endings there is no going on.
 FINAL = (Status.STOP_RULE, Status.MAX_ITER, Status.NO_SOLUTION)
 
@@ -89,7 +91,7 @@ def _first_attempt(loop: Loop) -> Ending:
                 return end.value
             yield iterate
             before, stage = stage, iterate.info.get("stage")
-            if stage is not before and stage in (Stage.BEST_POINT, Stage.EXTRAGRADIENT):
+            if stage is not before and stage in AFTER_A_STALL:
                 is_paused = not run.oracle.is_exact()
         return None
 
