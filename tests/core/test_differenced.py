@@ -72,11 +72,34 @@ def test_nor_does_one_that_two_players_share(baseline, form, penalty, steepness,
 
 
 @pytest.mark.parametrize("steepness", [1e6, 1e10])
-def test_a_bound_that_holds_only_off_the_floor_hides_no_slope(steepness):
+def test_a_bound_that_holds_only_outside_the_valley_hides_no_slope(steepness):
     def cost(i):
         return lambda x: COSTS[i] * x[i] + steepness * (1 + (DEMAND - YIELDS @ x) ** 2)
 
     assert not kf.certify(as_game([untraced(cost(i), 1e-9) for i in (0, 1)]), [0, 6]).success
+
+
+@pytest.mark.parametrize("constant", [1e10, 1e11, 1e12])
+@pytest.mark.parametrize("penalty", ["abs", "max"])
+def test_a_large_constant_hides_no_slope_along_a_kink(penalty, constant):
+    kinked = dispatch(1.0, constant, PENALTIES[penalty])
+    firm = as_firm(lambda x: 1e-9 * (constant + kinked(x)), QUADRANT)
+    assert not any(kf.certify(firm, x).success for x in DEARER)
+
+
+@pytest.mark.parametrize("constant", [1e11, 1e12, 1e13])
+@pytest.mark.parametrize("form", [as_game, as_nikaido_isoda])
+def test_nor_in_a_valley_that_two_players_share(form, constant):
+    def cost(i):
+        return lambda x: COSTS[i] * x[i] + constant * (1 + (DEMAND - YIELDS @ x) ** 2)
+
+    assert not kf.certify(form([untraced(cost(i), 1e-20) for i in (0, 1)]), DEARER[0]).success
+
+
+@pytest.mark.parametrize("constant", [1e4, 1e9])
+def test_plants_that_truly_tie_on_a_kink_pass_beside_a_constant(constant):
+    cost = untraced(lambda x: constant * (1 + abs(DEMAND - YIELDS @ x)))
+    assert kf.certify(as_firm(cost, QUADRANT), DEARER[0]).success
 
 
 @pytest.mark.parametrize("steepness", [1e10, 1e16])
@@ -181,6 +204,43 @@ def test_games_with_a_continuum_of_equilibria_are_solved(money):
     public = [untraced(lambda x, i=i: x[i] / 4 - math.log1p(x.sum()), money) for i in range(3)]
     result = kf.solve(as_game(public))
     assert result.success and result.x.sum() == pytest.approx(3, abs=1e-5)
+
+
+def test_a_small_plateau_passes_at_its_edge():
+    cost = untraced(lambda x: max(0, abs(x[0] - 2) + abs(x[1] - 3) - 1e-2))
+    assert kf.certify(as_firm(cost, SQUARE), [2.005, 3.005]).success
+
+
+@in_any_units
+def test_a_minimum_effort_game_is_solved_at_no_effort(money):
+    costs = [untraced(lambda x, i=i: x[i] ** 2 / 2 - 4 * min(x), money) for i in (0, 1)]
+    assert kf.certify(kf.Game(costs, kf.Box(0, 9)), [0, 0]).success
+
+
+def sharing_a_limit(marginal_cost, shared):
+    """Player 1's slope jumps by 1.8 at 1. At (1, 1) player 2 would pay 1 for more of the limit."""
+    costs = [lambda x: marginal_cost * x[0] + 0.9 * abs(x[0] - 1), lambda x: (x[1] - 2) ** 2 / 2]
+    return kf.Game([untraced(cost) for cost in costs], kf.Box(0, 9), shared=shared)
+
+
+@pytest.mark.parametrize(
+    "shared", [lambda x: x.sum() - 2, untraced(lambda x: x.sum() - 2), lambda x: x @ x - 2]
+)
+@pytest.mark.parametrize(("marginal_cost", "is_one_price"), [(-4, False), (-1, True), (0.5, False)])
+def test_a_player_on_a_kink_pays_the_shared_price_too(marginal_cost, is_one_price, shared):
+    assert kf.certify(sharing_a_limit(marginal_cost, shared), [1, 1]).success == is_one_price
+
+
+def test_a_shared_limit_that_binds_on_a_kink_is_solved():
+    result = kf.solve(sharing_a_limit(-1, untraced(lambda x: x.sum() - 2)), max_iter=200)
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-6)
+
+
+def test_a_kink_within_a_players_own_constraint_is_certified():
+    cost = untraced(lambda x: x[0] + 2 * x[1] - 8 * math.sqrt(min(x[0], 2 * x[1])))
+    firm = kf.Game([cost], SQUARE, constraints=[lambda x: x @ x - 5])
+    assert kf.certify(firm, [2, 1]).success
+    assert not any(kf.certify(firm, x).success for x in ([1.8, 0.9], [4, 2], [1, 2]))
 
 
 def test_a_level_kink_with_no_cost_needs_a_trace():

@@ -7,7 +7,7 @@
 
 The first two rest on the gradient at x. At a jump, or at a corner that no trace has seen, there is
 none that describes f. The variables concerned are then judged by the values of f (`deviation`,
-`untraced_kinks`), and are held fixed while the others take the first two tests.
+`corner_distance`), and are held fixed while the others take the first two tests.
 """
 
 import copy
@@ -31,8 +31,9 @@ from kyfan.core.advice import (
     too_far,
 )
 from kyfan.core.certificate import Cause, Certificate
+from kyfan.core.corner_distance import least_at_corner
 from kyfan.core.deviation import Search
-from kyfan.core.differenced import gradient_errors, least_at_corner, may_lose_slope
+from kyfan.core.differenced import gradient_errors, may_lose_slope
 from kyfan.core.distance import confirmed_distance, distance, from_gentle_side
 from kyfan.core.misstatements import misstatement, profits_for_costs, wrong_gradient
 from kyfan.core.oracle import Meter

@@ -5,7 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from kyfan._numerics.arrays import EPS, Vector, largest
+from kyfan._numerics.arrays import EPS, Vector, largest, scale_rows, unit_factors
+from kyfan._numerics.linear import sizes
+from kyfan._numerics.program import Program
+from kyfan._numerics.region import HalfSpaces, Region
 
 #: The share of the longer side at which a golden-section search takes its next point.
 GOLDEN = 0.3819660112501051
@@ -89,9 +92,9 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
     lower, upper = short_of_jumps(objective, start)
     steepness = largest(objective.gradient(start, 1e-6) * scale) or 1.0
     values, is_equation = objective.constraints(start)
-    sizes = np.abs(objective.constraint_gradients(start) * scale).max(axis=1, initial=0)
-    sizes = np.where(sizes > 0, sizes, np.abs(values) + 1e-300)
-    factors = -scale / sizes[:, None]
+    lengths = np.abs(objective.constraint_gradients(start) * scale).max(axis=1, initial=0)
+    lengths = np.where(lengths > 0, lengths, np.abs(values) + 1e-300)
+    factors = -scale / lengths[:, None]
 
     def point(z: Vector) -> Vector:
         return np.clip(start + np.nan_to_num(z) * scale, lower, upper)
@@ -99,7 +102,7 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
     def limits(kind: str, rows: np.ndarray) -> dict[str, Any]:
         return {
             "type": kind,
-            "fun": lambda z: (-objective.constraints(point(z))[0] / sizes)[rows].clip(-1e30),
+            "fun": lambda z: (-objective.constraints(point(z))[0] / lengths)[rows].clip(-1e30),
             "jac": lambda z: (objective.constraint_gradients(point(z)) * factors)[rows],
         }
 
@@ -169,6 +172,18 @@ def simplex_descent(objective: LocalProblem, y: Vector) -> Vector:
         elif (failures := failures + 1) == 2:
             break
     return y
+
+
+def project_on_epigraph(region: Region, cuts: HalfSpaces, center: Vector, depth: float) -> Vector:
+    """The y of the point (y, t) nearest to (center, −depth), with y in the region.
+
+    Each cut (g, b) asks for g · y − b ≤ t. So this is a prox step of the largest of these planes.
+    """
+    rows = np.c_[cuts.normals, -np.ones(cuts.offsets.size)]
+    factors = unit_factors(sizes(rows, 1))
+    lifted = Region.product([region, Region.of(1)])
+    lifted = lifted.cut(HalfSpaces(scale_rows(factors, rows), factors * cuts.offsets))
+    return Program(lifted).point(np.append(center, -depth))[:-1]
 
 
 def _half_space(normal: Vector, through: Vector) -> dict[str, Any]:

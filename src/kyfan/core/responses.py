@@ -69,12 +69,7 @@ class Responses:
         run = self.run
         is_joint = not run.f.players or are_coupled(run)
         if is_joint and run.stated_coupling is not None:
-            is_joint = not run.oracle.is_exact() and (
-                not any(one.bends_down for one in self._separate_searches)
-                or any(
-                    one.needs_values and not one.corner.is_jump for one in self._separate_searches
-                )
-            )
+            is_joint = not run.oracle.is_exact() and self._may_have_kink()
         return [None] if is_joint else list(range(len(run.f.players)))
 
     def searches(self) -> Iterator[Search]:
@@ -124,6 +119,13 @@ class Responses:
             return Slopes(self.run, self.run.region.clip(self.x))
         except NonFiniteError:
             return None
+
+    def _may_have_kink(self) -> bool:
+        """Whether a cost has a kink at x, or all seem convex, so that joint moves do no harm."""
+        searches = self._separate_searches
+        if not any(one.bends_down for one in searches):
+            return True
+        return any(one.needs_values and not one.corner.is_jump.any() for one in searches)
 
     @cached_property
     def _separate_searches(self) -> list[Search]:

@@ -16,21 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from kyfan._numerics.arrays import (
-    EPS,
-    Matrix,
-    Vector,
-    dense,
-    is_sparse,
-    largest,
-    scale_rows,
-    unit_factors,
-)
+from kyfan._numerics.arrays import EPS, Matrix, Vector, dense, is_sparse, largest
 from kyfan._numerics.linear import sizes
 from kyfan._numerics.program import Program, is_eliminated
 from kyfan._numerics.region import HalfSpaces, Minimizer, Region
 from kyfan.core.distance import Distance, distance, is_isolated
 from kyfan.core.last_digits import LAST_DIGITS, NOISE, LastDigits
+from kyfan.core.local_search import project_on_epigraph
 from kyfan.core.residual import DIFFERENCED, EXACT, FAILURES, Linearised
 from kyfan.core.slopes import SHORT, UNDERFLOW, Slopes
 from kyfan.core.steep_kinks import GentleSide, without_steep_kinks
@@ -41,7 +33,7 @@ SAMPLES = 16
 #: Up to so many variables, sampling all the changes of F costs less than Newton's step.
 FEW = 100
 #: Steep traced kinks are followed in up to so many variables, by a dense program.
-MOST_WITH_WALLS = 1000
+MOST_WITH_KINKS = 1000
 #: The most Newton steps that prepare the search, while it is undecided.
 POLISHES = 3
 #: The most cuts that are added one by one.
@@ -178,17 +170,17 @@ class RobustDescent:
     def _from_kinks(self) -> Vector | None:
         """The search among the moves that may also leave the edge of a one-sided penalty."""
         gentle = self._without_steep_kinks
-        if self._free.size > (FEW if gentle is None else MOST_WITH_WALLS):
+        if self._free.size > (FEW if gentle is None else MOST_WITH_KINKS):
             raise SubproblemError("There are too many variables for cuts.")
         if gentle is None:
             return self._descend(np.empty((0, self._slopes.x.size)))
-        normals, walls = (
-            dense(rows, self._slopes.x.size) for rows in (gentle.normals, gentle.walls)
+        normals, one_sided = (
+            dense(rows, self._slopes.x.size) for rows in (gentle.normals, gentle.one_sided)
         )
         search = RobustDescent(gentle.slopes, self._errors, self._accuracy, self._free)
-        # A wall acts as a gradient that is far larger than the gentle one.
-        steep = largest(gentle.slopes.field) / EPS / sizes(walls, 1)
-        return search._descend(normals, *(steep[:, None] * walls))
+        # A one-sided kink acts as a gradient that is far larger than the gentle one.
+        steep = largest(gentle.slopes.field) / EPS / sizes(one_sided, 1)
+        return search._descend(normals, *(steep[:, None] * one_sided))
 
     def _descend(self, normals: Matrix, *known: Vector) -> Vector | None:
         """Gradient sampling at right angles to the normals, from F and any `known` gradients."""
@@ -216,8 +208,7 @@ class RobustDescent:
     def _steepest(self, gradients: Vector, normals: Matrix) -> Vector:
         """The projected step along which all the gradients fall, at about its full length.
 
-        For several gradients g it is the d of the point (d, t) that is nearest to (0, −2 length),
-        among those with g · d ≤ t for each g. They are scaled so that the least has size 1.
+        The gradients are scaled so that the least has size 1.
         """
         x, free, size = self._slopes.x, self._free, largest(self._slopes.unit)
         lower, upper, rows = x.copy(), x.copy(), np.zeros_like(gradients)
@@ -228,10 +219,8 @@ class RobustDescent:
         def take(region: Region) -> Minimizer:
             if len(rows) == 1:
                 return Minimizer(Program(region & across).point(x - length * rows[0]), 0.0)
-            cuts = scale_rows(unit_factors(sizes(rows, 1)), np.c_[rows, -np.ones(len(rows))])
-            lifted = Region.product([region & across, Region.of(1)])
-            lifted = lifted.cut(HalfSpaces(cuts, cuts[:, :-1] @ x))
-            return Minimizer(Program(lifted).point(np.append(x, -2 * length))[:-1], 0.0)
+            cuts = HalfSpaces(rows, rows @ x)
+            return Minimizer(project_on_epigraph(region & across, cuts, x, 2 * length), 0.0)
 
         if not (least := sizes(rows, 1).min()):
             return np.zeros(x.size)

@@ -18,9 +18,9 @@ class GentleSide(NamedTuple):
     """A subgradient without its steep terms, which holds for the moves d that keep them off."""
 
     slopes: Slopes
-    #: Those have `normals @ d == 0` and `walls @ d <= 0`.
+    #: Those have `normals @ d == 0` and `one_sided @ d <= 0`.
     normals: Matrix
-    walls: Matrix
+    one_sided: Matrix
     #: The size of that subgradient, as a fraction of the steep terms.
     fraction: float
 
@@ -49,6 +49,6 @@ def without_steep_kinks(slopes: Slopes) -> GentleSide | None:
     if not (fraction := largest(field(x)) / (largest(sizes(jumps, 0)) or np.nan)) <= SHORT:
         return None
     normals, sides = stored(costs.normals(state)[0][near]), 1 - 2 * weights[near]
-    walls = scale_rows(sides, normals)[np.flatnonzero(sides)]
+    one_sided = scale_rows(sides, normals)[np.flatnonzero(sides)]
     gentle = Slopes(run.with_bifunction(Operator(field)), x)
-    return GentleSide(gentle, normals[np.flatnonzero(sides == 0)], walls, fraction)
+    return GentleSide(gentle, normals[np.flatnonzero(sides == 0)], one_sided, fraction)

@@ -318,12 +318,13 @@ class Expression(BaseBifunction):
 
         f, changes = self.snapshot(), np.zeros((PHASES.size, x.size))
         leaves = [leaf for leaf in f._expression.constants() if leaf.ndim < 2]
+        unchanged = f.subgradient(x, x)
         for row, phase in zip(changes, PHASES, strict=True):
             moved = [
                 (one, cp.Constant(perturbed(np.asarray(one.value, float), phase))) for one in leaves
             ]
             with suppress(NonFiniteError):
-                row[:] = f._replaced(*moved).subgradient(x, x) - f.subgradient(x, x)
+                row[:] = f._replaced(*moved).subgradient(x, x) - unchanged
         return changes
 
     @property

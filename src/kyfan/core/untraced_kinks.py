@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kyfan._autodiff.differences import secants
-from kyfan._numerics.arrays import EPS, Vector, largest, scale_rows, unit_factors
+from kyfan._numerics.arrays import EPS, Vector, largest, unit_factors
 from kyfan._numerics.linear import sizes
-from kyfan._numerics.program import Program
-from kyfan._numerics.region import Region
+from kyfan._numerics.region import HalfSpaces, Region
 from kyfan.core.distance import secant_step
-from kyfan.core.local_search import LocalProblem, short_of_jumps
+from kyfan.core.local_search import LocalProblem, project_on_epigraph, short_of_jumps
 from kyfan.core.residual import FAILURES
 from kyfan.core.slopes import SHORT
 from kyfan.errors import SubproblemError
@@ -62,6 +61,10 @@ class KinkStep(NamedTuple):
     error: float
     #: The error of the slopes behind it.
     noise: float
+    #: Where the prox step ends. That goes down to the kinks, and hardly along them.
+    on_kinks: Vector
+    #: Whether `error` rests on a piece that seems constant, as it may by rounding alone.
+    is_on_plateau: bool = False
 
 
 def step_along_kinks(objective: LocalProblem, y: Vector) -> KinkStep | None:
@@ -107,8 +110,8 @@ class KinkModel:
 
     def newton(self) -> KinkStep:
         objective, y = self._objective, self._y
-        is_walled = (self._lower > objective.lower) | (self._upper < objective.upper)
-        if np.count_nonzero(is_walled & (objective.lower < y) & (y < objective.upper)) > 1:
+        is_at_jump = (self._lower > objective.lower) | (self._upper < objective.upper)
+        if np.count_nonzero(is_at_jump & (objective.lower < y) & (y < objective.upper)) > 1:
             raise SubproblemError("The cost may jump along a line that is no axis.")
         self._add_piece(np.zeros(self._y.size))
         one, other = self._rng.standard_normal((2, y.size))
@@ -119,8 +122,9 @@ class KinkModel:
         probes = [probe for probe in probes if largest(probe) > noise]
         # On the edge of a plateau, every point that it moves to is as good.
         is_on_plateau = largest(plain) <= noise < SHORT and not all(p.size for p in self._pieces)
+        on_kinks = self._moved(plain)
         if is_on_plateau or not probes:
-            return KinkStep(self._moved(plain), noise * self._spacing, noise)
+            return KinkStep(on_kinks, noise * self._spacing, noise, on_kinks, is_on_plateau)
 
         secant = WIDTH * min(self._spacing, SPACINGS[0])
 
@@ -142,7 +146,7 @@ class KinkModel:
         if unresolved > max(largest(move), SHORT):  # The cost is linear along the kink.
             move = plain * unresolved / largest(plain)
         end = self._moved(move / max(largest(move), 1.0))
-        return KinkStep(end, error if error <= most else np.inf, noise)
+        return KinkStep(end, error if error <= most else np.inf, noise, on_kinks)
 
     def _complete_steps(self, tilts: list[Vector]) -> list[Vector]:
         """The prox steps with these tilts, once the cost agrees with the model along each."""
@@ -214,25 +218,24 @@ class KinkModel:
     def _prox_step(
         self, y: Vector, pieces: list[SmoothPiece], tilt: Vector | float = 0.0
     ) -> Vector:
-        """The d of the point (d, t) that is nearest to (tilt, −1), with each tangent at most t."""
+        """The model's prox step from y, with the cost tilted by a linear term."""
         values, is_equation = self._objective.constraints(y)
-        gradients = self._objective.constraint_gradients(y)
-        top, n = max(piece.value for piece in pieces), y.size
-        rows = [np.append(piece.gradient / self._steepest, -1) for piece in pieces]
-        sides = [(top - piece.value) / self._steepest for piece in pieces]
-        normals = np.c_[gradients * self._scale, np.zeros(values.size)]
+        normals = self._objective.constraint_gradients(y) * self._scale
         factors = unit_factors(sizes(normals, 1))
-        normals, values = scale_rows(factors, normals), factors * values
+        normals, values = factors[:, None] * normals, factors * values
         region = Region.of(
-            n + 1,
-            lower=np.append(self._relative(self._lower - y), -np.inf),
-            upper=np.append(self._relative(self._upper - y), np.inf),
-            A_ub=np.vstack([rows, normals[~is_equation]]),
-            b_ub=np.append(sides, -values[~is_equation]),
+            y.size,
+            lower=self._relative(self._lower - y),
+            upper=self._relative(self._upper - y),
+            A_ub=normals[~is_equation],
+            b_ub=-values[~is_equation],
             A_eq=normals[is_equation],
             b_eq=-values[is_equation],
         )
-        return Program(region).point(np.append(np.full(n, tilt), -1.0))[:-1]
+        gradients = np.array([piece.gradient for piece in pieces]) / self._steepest
+        levels = np.array([piece.value for piece in pieces])
+        cuts = HalfSpaces(gradients, (levels.max() - levels) / self._steepest)
+        return project_on_epigraph(region, cuts, np.full(y.size, tilt), 1.0)
 
     def _moved(self, move: Vector) -> Vector:
         return np.clip(self._y + move * self._scale, self._lower, self._upper)
