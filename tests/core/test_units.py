@@ -72,3 +72,26 @@ def test_a_constant_that_leaves_enough_digits_does_no_harm(money):
     costs = [lambda x, i=i: 100 + x[i] / 4 - math.log1p(x.sum()) for i in range(3)]
     result = kf.solve(kf.Game([untraced(cost, money) for cost in costs], kf.Box(0, 9)), [1, 1, 2])
     assert result.success and result.x.sum() == pytest.approx(3, abs=1e-5)
+
+
+STEPS = {
+    "a jump": lambda v: np.where(v > 0, 1.0, 0.0),
+    "a sign": lambda v: (1 + np.sign(v)) / 2,
+    "a steep ramp": lambda v: np.clip(1e8 * v + 0.5, 0, 1),
+    "a cusp": lambda v: 100 * abs(v) ** 0.3,
+}
+
+
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("offset", [0, 3e-9, -3e-9])
+def test_a_step_in_a_marginal_cost_that_stays_positive_is_no_solution(step, offset):
+    F = kf.Operator(lambda x: 1e-12 * (0.1 + 5 * STEPS[step](x - 3)))
+    problem = kf.Problem(F, kf.Box([0], 9))
+    assert not kf.certify(problem, [3 + offset]).success
+    assert kf.solve(problem, [3 + offset]).x == pytest.approx([0])
+
+
+@pytest.mark.parametrize("money", [1e-12, 1.0])
+def test_a_steep_step_through_zero_is_one(money):
+    problem = kf.Problem(kf.Operator(lambda x: money * np.tanh(1e7 * (x - 3))), kf.Box([0], 9))
+    assert kf.certify(problem, [3]).success

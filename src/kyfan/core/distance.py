@@ -103,8 +103,20 @@ def distance(slopes: Slopes, accuracy: float, errors: Vector, *, verify: bool) -
         move, unresolved = newton(residual, noise, accuracy)
     point = run.region.clip(x + move * unit)
     lengths = np.abs(point - x) + (unresolved + noise) * unit
+    if (lengths <= accuracy * unit).all() and run.f.matrices(x.size) is None:
+        lengths = np.maximum(lengths, _left_at_jumps(step, residual, noise) * unit)
     overshoot = np.abs(x + move * unit - point)
     return Distance(lengths, point, noise > largest(move) + unresolved, overshoot)
+
+
+def _left_at_jumps(step: "ScaledStep", residual: Vector, noise: float) -> Vector:
+    """The part of each Fᵢ that C does not balance, as a fraction of its jump at x, if it has one.
+
+    A secant across a jump is steep, and makes Newton's step short, although Fᵢ may not reach 0.
+    """
+    slopes = step.slopes
+    left = (np.abs(residual) - noise).clip(0) * step.weights * slopes.unit
+    return np.minimum(left / np.where(slopes.jumps > 0, slopes.jumps, np.inf), 1.0)
 
 
 def is_isolated(slopes: Slopes, errors: Vector, accuracy: float) -> bool:

@@ -1,6 +1,6 @@
 """How F, the gradient of f(x, ·) at x, varies near x. That sets the scale of every test."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -53,14 +53,19 @@ class Slopes:
         secants += self._secants(SHORT, mixed=True, held=block)
         return np.minimum(self._size_from(secants), self.size)
 
+    @cached_property
+    def jumps(self) -> Vector:
+        """How much each Fᵢ jumps at x. It is 0 unless short secants are far steeper than long."""
+        self.refine()
+        short, long = self._steepest(self._short) / SHORT, self._long
+        is_jump = short > 3 * long + 1e-6 * (np.abs(self.field) + long)
+        return np.where(is_jump, SHORT * short, 0.0)
+
     def discount_jumps(self) -> bool:
         """Whether F jumps at x. Where it does, `size` is taken from long secants from now on."""
         self.refine()
-        secants = self._secants(LONG, mixed=False) + self._secants(LONG, mixed=True)
-        short, long = self._steepest(self._short) / SHORT, self._steepest(secants) / LONG
-        jumps = short > 3 * long + 1e-6 * (np.abs(self.field) + long)
-        self.size = np.abs(self.field) + np.where(jumps, long, short)
-        return bool(jumps.any())
+        self.size = np.where(self.jumps > 0, np.abs(self.field) + self._long, self.size)
+        return bool(self.jumps.any())
 
     @property
     def cancels(self) -> np.ndarray:
@@ -108,6 +113,11 @@ class Slopes:
         """F(x + move) − F(x), within the bounds. It is 0 where F is undefined."""
         field = self.field_at(self.run.region.clip(self.x + move))
         return np.zeros(move.size) if field is None else field - self.field
+
+    @cached_property
+    def _long(self) -> Vector:
+        secants = self._secants(LONG, mixed=False) + self._secants(LONG, mixed=True)
+        return self._steepest(secants) / LONG
 
     def _secants(
         self, length: float, *, mixed: bool, held: slice = slice(0)
