@@ -392,3 +392,23 @@ def test_a_penalised_plant_hands_all_its_output_to_a_cheaper_one():
     costs = [lambda x: 2 * x[0] + x[1] + 1e9 * np.maximum(x[0] - 3e6, 0) ** 2]
     result = kf.solve(kf.Game(costs, kf.Simplex(2, total=5e6)), [4e6, 1e6])
     assert result.success and result.x == pytest.approx([0, 5e6], abs=1e-6)
+
+
+def test_an_either_or_constraint_is_searched_on_its_other_branch():
+    costs, either = [lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2], [lambda x: x[0] * x[1]]
+    game = kf.Game(costs, [kf.Box([0, 0], 9)], constraints=either)
+    assert kf.certify(game, [1, 0]).gain == pytest.approx(4 - 1)
+    assert kf.solve(game, [1, 0]).x == pytest.approx([0, 2], abs=1e-6)
+
+
+def test_a_bilinear_cost_that_presses_on_its_bounds_is_not_taken_for_convex():
+    costs = [lambda x: (1.5 * x[0] + 0.5 * x[2] - 1) * x[1] + 4 * x[2]]
+    found = kf.certify(kf.Game(costs, [kf.Box([0, 0, 0], 3)]), [0.73, 0, 0])
+    assert not found.success and found.gain == pytest.approx(3)  # At (0, 3, 0).
+
+
+def test_a_constraint_that_binds_within_the_accuracy_of_x_is_searched():
+    curved = [lambda x: x[0] - x[1] - x[1] ** 2]
+    game = kf.Game([lambda x: 4 * x[1] - 3 * x[0]], [kf.Box([0, 0], 3)], constraints=curved)
+    root = (math.sqrt(13) - 1) / 2  # The best point is (3, t), where t + t² = 3.
+    assert kf.certify(game, [6.2e-9, 8.3e-9]).gain == pytest.approx(9 - 4 * root, abs=1e-5)

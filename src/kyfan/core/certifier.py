@@ -75,8 +75,12 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
     The distance is estimated by one Newton step on the prox equation, with each variable
     weighted by the derivative of its own condition, so that the units of each cost drop out. It
     uses the Jacobian where that is known, and secants otherwise. Where solutions are not isolated
-    it is the shortest step. A gradient that is 0 only by underflow fails the test. Where a steep
-    penalty begins the step is taken again from beside x, and must not lead further away.
+    it is the shortest step.
+
+    - A step that a bound cuts short is taken again from that bound, and then counts in full.
+    - Where a steep penalty begins the step is taken again from beside x, and must not lead away.
+    - Where a gradient jumps at x, what C leaves of it must be within 100 · tol of the jump.
+    - A gradient that is 0 only by underflow fails the test.
 
     A residual above `tol` is put down to rounding if it is within 1.4e-14 of the size of x and of
     the gradient's terms. A slope that small may still be real, as beside a steep penalty. So in any
@@ -88,21 +92,24 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
     - It leaves one-sided penalties in up to 100 variables, and follows steep traced kinks in 1,000.
     - Past these limits x fails unless solutions are isolated, and it fails beside a kink whose
       gentle side has under 1e-9 of its terms.
-    - Finite differences cannot see such a slope. So with them x fails where solutions are not
-      isolated, a cost is under 1e-7 of its terms, and it differs at another solution nearby.
+    - Finite differences cannot see such a slope. So with them, where solutions are not isolated,
+      x fails if a cost differs at another solution by more than rounding, and far less than its
+      terms.
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
-    the least curvature. A ray is sampled evenly, and on a logarithmic scale out to 10¹³ times the
-    size of x.
+    the least curvature of the cost and of its constraints. A ray is sampled evenly, and on a
+    logarithmic scale out to 10¹³ times the size of x.
 
-    - If the cost is not convex, local descents start from the lowest samples and from seeded
-      points.
+    - If the cost or a constraint is not convex, local descents start from the lowest samples and
+      from seeded points.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those
       variables are judged by the values of the cost.
     - For a player with 2 to 60 variables, the smooth pieces beside the kink give Newton's step
       along it. Where that shows no isolated minimum, the cost must be at least a few thousandths
-      of its steepest rise, so that its values place x.
+      of its steepest rise, and descents from other starts must end at x or tie with it.
+    - Players with an untraced kink who share a constraint function also move jointly, so that
+      they pay one price for it.
     - If every player's cost is concave, the message asks whether profits were given for costs.
     - If f(x, x) < 0, a gradient does not fit the values, or a set's `project` does not give the
       nearest point, a run is `inaccurate`, with that cause.

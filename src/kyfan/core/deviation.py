@@ -1,13 +1,13 @@
 """Search a mover's whole set for a y with f(x, y) < 0.
 
 The cost is sampled on rays from x: along the axes and off them, to the bounds, the origin and the
-traced kinks, and along its least curvature. Each ray is sampled evenly and on a logarithmic scale.
-Where the samples show that the cost is not convex, or has a corner at x, descents start from the
-lowest of them.
+traced kinks, and along the least curvature of the cost and its constraints. Each ray is sampled
+evenly and on a logarithmic scale. Where the samples show that the problem is not convex, or has a
+corner at x, descents start from the lowest of them.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from kyfan._numerics.arrays import Vector
 from kyfan.core.corners import CORNER, CornerTest
 from kyfan.core.local_search import (
     golden_section,
+    least_curvature,
     nonsmooth_descent,
     simplex_descent,
     smooth_descent,
@@ -38,6 +39,8 @@ TOWARDS_THE_END = np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-15:-0.25], 1]
 RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
 STARTS = 3
+#: Curvature by differences is sought in up to so many variables.
+MOST_DIFFERENCED = 30
 #: A variable is pressed against its bound by a slope of this fraction of its terms.
 PRESSED = 1e-7
 
@@ -306,29 +309,26 @@ class Search:
         is_level = np.abs(ray.costs) <= self.mover.noise
         return bool((is_level[:-1].all(axis=0) & ~is_level[-1]).any())
 
-    def _least_curved(self) -> list[Vector]:
-        """The direction of least curvature in the free variables, if Lanczos's method finds one."""
+    def _least_curved(self) -> Iterator[Vector]:
+        """The directions in which the cost, and the first watched constraints, curve least."""
         mover, own = self.mover, self.mover.own
+        if own.size > MOST_DIFFERENCED and not mover.run.oracle.is_exact():
+            return
         is_pressed = np.abs(self._slope) > PRESSED * self._sizes
         is_held = ((own == mover.lower) | (own == mover.upper)) & is_pressed
-        room = np.minimum(mover.scale, mover.upper - mover.lower) * ~is_held
-        if np.count_nonzero(room) < 2 or (own.size > 30 and not mover.run.oracle.is_exact()):
-            return []
-        center = np.clip(own, mover.lower + 2e-3 * room, mover.upper - 2e-3 * room)
-        gradient = mover.gradient(center, 1e-5)
-        basis, images = np.empty((0, own.size)), np.empty((0, own.size))
-        v = np.random.default_rng(1).standard_normal(own.size) * (room > 0)
-        for _ in range(min(int(np.count_nonzero(room)), 20, int(NUMBERS // own.size))):
-            for _ in range(2):
-                v = v - (basis @ v) @ basis
-            if not 0 < (norm := np.linalg.norm(v)) < np.inf:
-                break
-            basis = np.vstack([basis, v / norm])
-            v = (mover.gradient(center + 1e-3 * room * basis[-1], 1e-5) - gradient) * room
-            images = np.vstack([images, v])
-        if not (len(basis) > 1 and np.isfinite(hessian := images @ basis.T).all()):
-            return []
-        return [room * (np.linalg.eigh(hessian + hessian.T)[1][:, 0] @ basis)]
+        room = np.minimum(mover.scale, mover.upper - mover.lower)
+        gradient = partial(mover.gradient, step=1e-5)
+        # Besides a saddle on the face of x, a long move may leave a bound that holds at x.
+        tasks = [(gradient, room * ~is_held)] if is_held.any() else []
+        tasks += [(gradient, room)]
+        tasks += [(partial(self._normal, row), room) for row in self._watched[:STARTS]]
+        for task in tasks:
+            if (found := least_curvature(mover, *task)) is not None:
+                self._is_odd |= found.is_negative
+                yield found.direction
+
+    def _normal(self, row: int, y: Vector) -> Vector:
+        return self.mover.normals(y)[row]
 
     def _refine(self, ray: Ray) -> None:
         """Golden sections around the lowest local minima of a ray, for all its columns at once."""

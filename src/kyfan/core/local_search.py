@@ -1,7 +1,7 @@
 """Local minimisation of a cost that may have kinks and jumps, for the search for a deviation."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,8 @@ LINE_SEARCHES, SAMPLES = 200, 60
 SLSQP_LIMIT, SIMPLEX_LIMIT = 300, 8
 #: How many tangent planes may stand in for a set whose constraints have no known gradients.
 CUTS = 20
+#: The most steps of Lanczos's method, and the most numbers in its basis.
+LANCZOS_STEPS, LANCZOS_NUMBERS = 20, 2_000_000
 
 
 class LocalProblem(Protocol):
@@ -29,7 +31,8 @@ class LocalProblem(Protocol):
 
     lower: Vector
     upper: Vector
-    #: The size of each variable.
+    #: The point from which the search starts, and the size of each variable.
+    own: Vector
     scale: Vector
 
     @property
@@ -172,6 +175,41 @@ def simplex_descent(objective: LocalProblem, y: Vector) -> Vector:
         elif (failures := failures + 1) == 2:
             break
     return y
+
+
+class Curvature(NamedTuple):
+    """A direction, and whether the function clearly curves down along it."""
+
+    direction: Vector
+    is_negative: bool
+
+
+def least_curvature(
+    objective: LocalProblem, gradient: Callable[[Vector], Vector], room: Vector
+) -> Curvature | None:
+    """The direction of least curvature near `own`, if Lanczos's method finds one.
+
+    `room` is the scale of each variable, and 0 for one that must not move.
+    """
+    if np.count_nonzero(room) < 2:
+        return None
+    center = np.clip(objective.own, objective.lower + 2e-3 * room, objective.upper - 2e-3 * room)
+    at_center = gradient(center)
+    basis, images = np.empty((0, room.size)), np.empty((0, room.size))
+    v = np.random.default_rng(1).standard_normal(room.size) * (room > 0)
+    for _ in range(min(int(np.count_nonzero(room)), LANCZOS_STEPS, LANCZOS_NUMBERS // room.size)):
+        for _ in range(2):
+            v = v - (basis @ v) @ basis
+        if not 0 < (norm := np.linalg.norm(v)) < np.inf:
+            break
+        basis = np.vstack([basis, v / norm])
+        v = (gradient(center + 1e-3 * room * basis[-1]) - at_center) * room
+        images = np.vstack([images, v])
+    if not (len(basis) > 1 and np.isfinite(hessian := images @ basis.T).all()):
+        return None
+    values, vectors = np.linalg.eigh(hessian + hessian.T)
+    error = 1e-3 * largest(values) + 1e-7 * largest(at_center * room)
+    return Curvature(room * (vectors[:, 0] @ basis), bool(values[0] < -error))
 
 
 def project_on_epigraph(region: Region, cuts: HalfSpaces, center: Vector, depth: float) -> Vector:

@@ -130,7 +130,7 @@ class Mover:
         assert self._coupling is not None
         if not self._coupling.proved_rows(self._inside).is_affine[self.rows].all():
             return
-        values, slopes = self.row_values(self.own), self._normals(self.own)[:, 0]
+        values, slopes = self.row_values(self.own), self.normals(self.own)[:, 0]
         if not np.isfinite(values).all():
             return
         ends = self.own - values.clip(None, 0) / np.where(slopes == 0, 1.0, slopes)
@@ -194,7 +194,7 @@ class Mover:
         for i in np.flatnonzero(~is_met & (excess <= 1e-6 * self.row_sizes).all(axis=1)):
             y = points[i]
             is_near = largest((y - self.own) / self.scale) < 0.01
-            normals = self.row_normals if is_near else self._normals(y)
+            normals = self.row_normals if is_near else self.normals(y)
             is_met[i] = (excess[i] <= MARGIN * (np.abs(normals) @ (np.abs(y) + self.scale))).all()
         return is_met
 
@@ -213,7 +213,7 @@ class Mover:
         return np.concatenate(values), np.concatenate(equations)
 
     def constraint_gradients(self, y: Vector) -> Vector:
-        gradients = [self._normals(y)[: self._stated[0].size]]
+        gradients = [self.normals(y)[: self._stated[0].size]]
         if (region := self.region) is not None:
             gradients += [dense(region.all_rows()[0][:, self.block], y.size)]
             gradients += [q.gradient(self.moved(y))[None, self.block] for q in region.quadrics]
@@ -272,9 +272,10 @@ class Mover:
     @cached_property
     def row_normals(self) -> Vector:
         """The gradients of the constraint functions at x that the residual rests on."""
-        return self._normals(self.own)
+        return self.normals(self.own)
 
-    def _normals(self, y: Vector) -> Vector:
+    def normals(self, y: Vector) -> Vector:
+        """The gradients of the constraint functions at y, or zeros where they are undefined."""
         coupling, none = self._coupling, np.zeros((self.rows.size, y.size))
         if coupling is None or not self.rows.size:
             return none

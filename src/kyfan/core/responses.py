@@ -171,8 +171,9 @@ class Responses:
         if (coupling := self.run.coupling()) is None:
             return np.empty(0, bool)
         inside = self.inside
+        radius = self._explained * max(largest(inside), 1.0)  # The distance test allows as much.
         try:
-            binds = Linearised(self.run, inside, self._explained * largest(inside)).binds(inside)
+            binds = Linearised(self.run, inside, radius).binds(inside)
         except NonFiniteError:
             binds = np.ones(coupling.owners.size, bool)
         return binds & ~coupling.proved_rows(inside).is_convex if binds.any() else binds
