@@ -412,3 +412,12 @@ def test_a_constraint_that_binds_within_the_accuracy_of_x_is_searched():
     game = kf.Game([lambda x: 4 * x[1] - 3 * x[0]], [kf.Box([0, 0], 3)], constraints=curved)
     root = (math.sqrt(13) - 1) / 2  # The best point is (3, t), where t + t² = 3.
     assert kf.certify(game, [6.2e-9, 8.3e-9]).gain == pytest.approx(9 - 4 * root, abs=1e-5)
+
+
+def test_a_concave_kink_that_rays_in_a_simplex_miss_is_still_searched():
+    square, linear, kink = np.array([[0, 0, 0, 1], [-3, -1, -4, 3], [-1, 1, -2, -2]])
+    at = np.array([0, 0.7, 1.4, 1.4])
+    f = kf.Separable(lambda y: square * y**2 + linear * y + kink * abs(y - at))
+    found = kf.certify(kf.Problem(f, kf.Simplex(4, total=3)), [3 - 5.4e-9, 4.1e-9, 1e-9, 3e-10])
+    # The cost is −16.9 there, and −17.3 at (0, 0, 3, 0).
+    assert found.gain == pytest.approx(0.4, abs=1e-6)

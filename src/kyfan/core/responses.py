@@ -84,10 +84,7 @@ class Responses:
         mover = self._mover(index)
         is_large, search = mover.own.size > SLSQP_LIMIT, None
         if not self._is_proved(index):
-            # As in `searches`, a cost that is plain within the bounds needs no projections.
-            search = self._search(index, within_bounds=is_large)
-            if not search.is_plain and search.mover.is_relaxed:
-                search = self._search(index)
+            search = self._unless_plain(self._search(index, within_bounds=is_large))
         if search is None or (search.is_plain and is_large):
             with suppress(NonFiniteError, SubproblemError, EmptySetError):
                 if (found := self._by_prox(mover)) is not None:
@@ -131,17 +128,22 @@ class Responses:
     def _separate_searches(self) -> list[Search]:
         """Those of each player, or with no players that of f.
 
-        They are first taken within the bounds alone, which needs no projection. If the cost is
-        plain there, it is so on C.
+        They are first taken within the bounds alone, which needs no projection.
         """
         players, found = self.run.f.players, []
         for index in range(len(players)) if players else [None]:
             if not self._is_proved(index):
-                search = self._search(index, within_bounds=True)
-                if not search.is_plain and search.mover.is_relaxed:
-                    search = self._search(index)
-                found.append(search)
+                found.append(self._unless_plain(self._search(index, within_bounds=True)))
         return found
+
+    def _unless_plain(self, search: Search) -> Search:
+        """The search on C, unless this one within the bounds has shown all that there is."""
+        if search.is_plain or not search.mover.is_relaxed:
+            return search
+        on_set = self._search(search.mover.index)
+        # Rays within C are shorter, and may miss what these have seen.
+        on_set.is_plain &= not search.bends_down
+        return on_set
 
     def _mover(self, index: int | None, within_bounds: bool = False) -> Mover:
         return Mover(self.run, self.x, self.inside, index, within_bounds=within_bounds)
