@@ -98,11 +98,12 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
 
     The search for a deviation samples each cost that is not proved convex on up to 200 rays
     from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
-    the least curvature of the cost and of its constraints. A ray is sampled evenly, and on a
-    logarithmic scale out to 10¹³ times the size of x.
+    the least curvature of the cost and of its constraints. A ray is sampled evenly, in each decade
+    of the distance from x or from the origin, and more finely where the cost's growth slows. It
+    goes out to 10¹³ times the size of x. In over 10,000 variables it has only a few samples.
 
-    - If the cost or a constraint is not convex, local descents start from the lowest samples and
-      from seeded points.
+    - If the cost or a constraint is not convex, local descents start from the lowest samples, from
+      dents in the cost along the rays, and from seeded points.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those
       variables are judged by the values of the cost.
     - For a player with 2 to 60 variables, the smooth pieces beside the kink give Newton's step
@@ -248,7 +249,7 @@ class Certifier:
             found = self._along_valleys(found, responses.slopes, searches)
         if corners or not self.run.oracle.is_exact():
             for search in searches:
-                if found.success and search.needs_values and not search.is_line:
+                if found.success and search.needs_values and not search.mover.is_line:
                     found = self._along_kinks(found, by_gradient, search)
         return found
 

@@ -70,7 +70,7 @@ def _rounding(search: Search) -> float:
 
 def _other_descents(mover: Mover) -> tuple[Vector, Vector]:
     """How much higher descents from x and from other starts end, and how far from x."""
-    sizes = np.maximum(mover.scale, np.minimum(mover.typical, 1.0))
+    sizes = mover.sizes
     starts = other_starts(mover.own, sizes, mover.lower, mover.upper)
     here = _descend_from(mover.own, mover)
     ends = [here, *(_descend_from(smooth_descent(mover, mover.nearest(y)), mover) for y in starts)]

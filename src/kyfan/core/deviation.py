@@ -1,9 +1,7 @@
 """Search a mover's whole set for a y with f(x, y) < 0.
 
-The cost is sampled on rays from x: along the axes and off them, to the bounds, the origin and the
-traced kinks, and along the least curvature of the cost and its constraints. Each ray is sampled
-evenly and on a logarithmic scale. Where the samples show that the problem is not convex, or has a
-corner at x, descents start from the lowest of them.
+The cost is sampled on `rays` from x. Where the samples show that the problem is not convex, or has
+a corner at x, descents start from the lowest of them.
 """
 
 from collections.abc import Iterator
@@ -23,36 +21,32 @@ from kyfan.core.local_search import (
     smooth_descent,
 )
 from kyfan.core.mover import Mover
+from kyfan.core.rays import (
+    SPARSE,
+    TOWARDS_THE_END,
+    Grid,
+    Ray,
+    deepest_dent,
+    local_minima,
+    ray_ends,
+    reaches_horizon,
+    sample_ray,
+    second_differences,
+)
 from kyfan.core.residual import DIFFERENCED, EXACT
 from kyfan.core.slopes import Slopes
 from kyfan.core.untraced_kinks import descend_along_kinks
 
-#: How far an unbounded ray goes, relative to each variable. A projection keeps fewer digits.
-HORIZON, PROJECTED_HORIZON = 1e13, 1e6
-#: The distances from x at which a ray is sampled, and the fractions of its length: finely for a
-#: cost of one variable, which has only two rays, and coarsely for the rest.
-FINE = 10.0 ** np.r_[-12:-2, -2 : 2 : 1 / 6, 2:13:0.5], np.r_[1:65] / 64
-COARSE = 10.0 ** np.r_[-9, -6, -4, -2:1.1:0.5, 2, 4, 6, 9], np.r_[1:9] / 8
-SPARSE = 10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1]
-TOWARDS_THE_END = np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-15:-0.25], 1]
 #: The most rays of a mover, and the most numbers in all their points.
 RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
 STARTS = 3
+#: A dent in the logarithm of the cost must be so deep to start a descent.
+DENT = 0.01
 #: Curvature by differences is sought in up to so many variables.
 MOST_DIFFERENCED = 30
 #: A variable is pressed against its bound by a slope of this fraction of its terms.
 PRESSED = 1e-7
-
-
-class Ray(NamedTuple):
-    """The cost at own + t (end − own). The arrays have a column for each entry of `rises`."""
-
-    end: Vector
-    t: Vector
-    costs: Vector
-    #: The costs, but infinite where a constraint function is broken.
-    values: Vector
 
 
 class Response(NamedTuple):
@@ -90,7 +84,6 @@ class Search:
         self._sizes = slopes.size[mover.block] if slopes else np.zeros(mover.own.size)
         self._slope, count = np.nan_to_num(mover.slope), mover.noise.size
         self._gradient_error = EXACT if mover.run.oracle.is_exact() else DIFFERENCED
-        self.is_line = mover.is_separable or mover.own.size == 1
         self._best, self._least = mover.own, np.zeros(count)
         self._refuting, self._excess = mover.own, np.zeros(count)
         self.bends_down = self._cost_bends_down = self._cost_bends_up = self._is_odd = False
@@ -99,13 +92,12 @@ class Search:
         self.corner = CornerTest(mover.noise)
         self._rays: list[Ray] = []
         most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
-        for end, grid in islice(self._ends(), most):
-            if (end != mover.own).any():
-                self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
-                if self._ends_a_plateau(self._rays[-1]):
-                    self._sample(end, TOWARDS_THE_END)
+        for end, grid in islice(ray_ends(mover, self._least_curved()), most):
+            self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
+            if self._ends_a_plateau(self._rays[-1]):
+                self._sample(end, TOWARDS_THE_END)
         self.has_corner = self.corner.misses_tangent.copy()
-        if self.is_line:
+        if mover.is_line:
             self.has_corner &= self.corner.is_sharp
         elif not (self.bends_down or mover.run.oracle.is_exact()):
             # The noise of a stiff variable may hide a corner in the others, but not this effect.
@@ -121,15 +113,17 @@ class Search:
     def descend(self) -> None:
         """Refine the lowest samples to local minima."""
         mover = self.mover
-        if self.is_line:
+        if mover.is_line:
             for ray in self._rays:
                 self._refine(ray)
             if not mover.rows.size:
                 return
         ends = [smooth_descent(mover, start) for start in self._starts()]
+        if not mover.is_line:
+            ends += self._descents_from_dents()
         for y in ends:
             self._offer(y)
-        if self.is_line:
+        if mover.is_line:
             return
         lowest = min(ends, key=mover.value)
         for start in {y.tobytes(): y for y in (mover.own, lowest, self._best)}.values():
@@ -174,7 +168,7 @@ class Search:
         mover = self.mover
         move = y - mover.own
         further = mover.nearest(y + move)
-        is_far = mover.longest(move) >= 0.01 * self._horizon
+        is_far = reaches_horizon(move, mover)
         goes_on = mover.longest(further - y) > 0.5 * mover.longest(move)
         return bool((is_far & goes_on).any()) and mover.meets_constraints(further)
 
@@ -226,71 +220,25 @@ class Search:
             return self._sizes
         return self._slopes.size_without(mover.block)[mover.block]
 
-    @property
-    def _horizon(self) -> float:
-        return HORIZON if self.mover.region is None else PROJECTED_HORIZON
-
-    def _ends(self) -> Iterator[tuple[Vector, tuple[Vector, Vector]]]:
-        """Where each ray ends, and how it is sampled. The most telling come first."""
-        mover, rng = self.mover, np.random.default_rng(0)
-        own, scale, n = mover.own, mover.scale, mover.own.size
-        bounds = (
-            np.where(np.isfinite(mover.lower), mover.lower, own - self._horizon * scale),
-            np.where(np.isfinite(mover.upper), mover.upper, own + self._horizon * scale),
-        )
-        if self.is_line:
-            yield from ((mover.nearest(bound), FINE) for bound in bounds)
-        else:
-            for length in 1.0, 1e3, self._horizon:
-                move = length * scale * rng.uniform(0.3, 1, n) * rng.choice([-1, 1], n)
-                yield from ((mover.nearest(own + sign * move), COARSE) for sign in (1, -1))
-            yield from ((mover.nearest(bound), COARSE) for bound in bounds)
-            # From a corner of the bounds, all those may have been turned onto its edges.
-            if (inward := 1.0 * (own == mover.lower) - (own == mover.upper)).any():
-                yield mover.nearest(own + inward * np.abs(move) / self._horizon), COARSE
-            for move in self._least_curved():
-                # The projection bends a long move, so short ones are taken too.
-                for factor in 10, -10, 0.03, -0.03:
-                    yield mover.nearest(own + factor * move), COARSE
-        yield mover.nearest(np.zeros(n)), SPARSE
-        for point in mover.run.derivatives.kink_points(mover.x):
-            # Only one side of a jump is the lower, and rounding decides which the point is on.
-            for factor in 1 - 1e-12, 1.0, 1 + 1e-12, 1 + 1e-3:
-                end = mover.nearest(own + factor * (point[mover.block] - own))
-                yield end, (np.empty(0), np.r_[0.998, 0.999, 1.0])
-        for i in rng.permutation(0 if self.is_line else n):
-            for target in (*bounds, np.zeros(n)):
-                yield mover.nearest(np.where(np.arange(n) == i, target, own)), COARSE
-
-    def _sample(self, end: Vector, grid: tuple[Vector, Vector]) -> None:
-        mover, (distances, fractions) = self.mover, grid
-        move, noise = end - mover.own, mover.noise
+    def _sample(self, end: Vector, grid: Grid) -> None:
+        mover, ray = self.mover, sample_ray(self.mover, end, grid)
+        t, move, noise = ray.t, end - mover.own, mover.noise
         length = mover.longest(move)
-        if length.min() > 1e3 and distances.size:
-            fractions = fractions[-2:]
-        t = np.minimum(np.r_[0, CORNER, distances][:, None] / np.where(length, length, 1), 1.0)
-        corner = t[1:3]
-        t = np.sort(np.vstack([t, np.tile(fractions[:, None], length.size)]), axis=0)
-        t = t[np.r_[True, (t[1:] != t[:-1]).any(axis=1)]]
-        points = np.where(t == 1, end, mover.own + t * move)
-        costs = np.array([0 * noise, *map(mover.rises, points[1:])])
-        rows = np.array([mover.row_values(y) for y in points])
-        ray = Ray(end, t, costs, np.where(mover.feasible(points, rows)[:, None], costs, np.inf))
         self._rays.append(ray)
         for i in np.flatnonzero((ray.values < -noise).any(axis=1)):
-            self._keep(points[i], ray.values[i])
+            self._keep(ray.points[i], ray.values[i])
 
         linear = t * mover.total(self._slope * move)
         terms = np.abs(ray.costs) + t * mover.total(np.abs(self._slope * move))
         error = 4 * noise + 1e-9 * terms
-        bends = _second_differences(t, ray.values, error)
+        bends = second_differences(t, ray.values, error)
         self._cost_bends_down |= bool((bends < -1).any())
         self._cost_bends_up |= bool((bends > 1).any())
         self.bends_down |= self._cost_bends_down
         if self._watched.size:
-            table = rows[:, self._watched]
+            table = ray.rows[:, self._watched]
             sizes = 1e-9 * (np.abs(table) + mover.row_sizes[self._watched])
-            self.bends_down |= bool((_second_differences(t, table, sizes) < -1).any())
+            self.bends_down |= bool((second_differences(t, table, sizes) < -1).any())
             tangents = t * (mover.row_normals[self._watched] @ move)
             below = table[0] + tangents - table
             self._is_odd |= bool((below > 1e3 * sizes + 1e-6 * np.abs(tangents)).any())
@@ -300,8 +248,9 @@ class Search:
         is_undefined = (t * length < 10) & (ray.costs == np.inf)
         self._is_below |= bool((ray.costs < linear - error - inexact).any())
         self._is_odd |= self._is_below or bool(is_undefined.any())
-        at_corner = (t == corner[:, None]).argmax(axis=1)
-        costs, tangent, size = (np.take_along_axis(v, at_corner, 0) for v in (costs, linear, terms))
+        corner = np.minimum(np.array(CORNER)[:, None] / np.where(length, length, 1), 1.0)
+        at = (t == corner[:, None]).argmax(axis=1)
+        costs, tangent, size = (np.take_along_axis(v, at, 0) for v in (ray.costs, linear, terms))
         self.corner.add(costs, tangent, 1e-9 * size, is_long=corner[1] < 1)
 
     def _ends_a_plateau(self, ray: Ray) -> bool:
@@ -333,7 +282,7 @@ class Search:
     def _refine(self, ray: Ray) -> None:
         """Golden sections around the lowest local minima of a ray, for all its columns at once."""
         mover, last = self.mover, len(ray.t) - 1
-        ranked = np.argsort(_local_minima(ray.values, mover.noise), axis=0)[:STARTS]
+        ranked = np.argsort(local_minima(ray.values, mover.noise), axis=0)[:STARTS]
         for middle in ranked:
             rows = np.clip(middle + np.array([[-1], [0], [1]]), 0, last)
             t, values = (np.take_along_axis(table, rows, 0) for table in (ray.t, ray.values))
@@ -352,14 +301,9 @@ class Search:
         """x, the lowest local minima of the rays, and random points, which need not be feasible."""
         mover, minima = self.mover, []
         for ray in self._rays:
-            lows = _local_minima(ray.values, mover.noise)[1:, 0]
+            lows = local_minima(ray.values, mover.noise)[1:, 0]
             if lows[j := lows.argmin()] < np.inf:
-                point = (
-                    ray.end
-                    if ray.t[j + 1] == 1
-                    else mover.own + ray.t[j + 1] * (ray.end - mover.own)
-                )
-                minima.append((lows[j], point))
+                minima.append((lows[j], ray.points[j + 1]))
         minima.sort(key=lambda pair: pair[0])
         starts, rng = [mover.own, *(y for _, y in minima[: 2 * STARTS])], np.random.default_rng(2)
         for radius in np.geomspace(1, 30, STARTS).repeat(2):
@@ -368,6 +312,18 @@ class Search:
             high = np.where(np.isfinite(mover.upper), mover.upper, mover.own + width)
             starts.append(mover.nearest(rng.uniform(low, high)))
         return starts
+
+    def _descents_from_dents(self) -> list[Vector]:
+        """Where descents from the deepest dents end, if they may not at first slide back to x."""
+        mover, ends = self.mover, []
+        dents = sorted((deepest_dent(ray, mover.noise) for ray in self._rays), key=lambda d: -d[0])
+        for depth, y in dents[:STARTS]:
+            if depth > DENT:
+                # Were the cost quadratic, y would be its lowest point beyond this plane.
+                outward = mover.gradient((mover.own + y) / 2, 1e-6)
+                held = smooth_descent(mover, y, outward)
+                ends += [held, smooth_descent(mover, held)]
+        return ends
 
     def _jumps_at(self, y: Vector) -> bool:
         """Whether the cost jumps, or is undefined, a short step downhill from y."""
@@ -396,7 +352,7 @@ class Search:
         shifts = self._sensitivity * np.abs(move)
         limit = mover.total(np.abs(self._slope) * mover.scale + shifts)
         # The error of a large variable explains no gain from moving a small one.
-        errors = self._explained * np.maximum(mover.scale, np.minimum(mover.typical, 1.0))
+        errors = self._explained * mover.sizes
         by_x = np.abs(self._slope) * np.minimum(np.abs(move), errors)
         by_gradient = self._explained * shifts
         allowed = self._gradient_error * limit + np.minimum(
@@ -415,19 +371,3 @@ class Search:
         is_real = gains > mover.noise + mover.noise_at(y)
         y = np.where(is_real, y, mover.own)
         return Response(y, float(gains[is_real].sum()), self._is_at_horizon(y))
-
-
-def _second_differences(t: Vector, values: Vector, error: Vector) -> Vector:
-    """How far each value lies below the chord of its neighbours, in units of their error."""
-    fraction = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
-    chord = (1 - fraction) * values[:-2] + fraction * values[2:]
-    errors = error[:-2] + error[1:-1] + fraction * error[2:]
-    return np.nan_to_num((chord - values[1:-1]) / errors, posinf=0.0, neginf=0.0)
-
-
-def _local_minima(values: Vector, noise: Vector) -> Vector:
-    """The values that are below the one before and no higher than the next. Others are infinite."""
-    is_low = np.ones(values.shape, bool)
-    is_low[1:] &= values[1:] < values[:-1] - noise
-    is_low[:-1] &= values[:-1] <= values[1:] + noise
-    return np.where(is_low, values, np.inf)

@@ -83,8 +83,11 @@ def golden_section(
     return b, at_b
 
 
-def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
-    """Where sequential quadratic programming ends, from a start that need not be feasible."""
+def smooth_descent(objective: LocalProblem, start: Vector, outward: Vector | None = None) -> Vector:
+    """Where sequential quadratic programming ends, from a start that need not be feasible.
+
+    With `outward`, it keeps to the half-space outward · (y − start) ≥ 0.
+    """
     from scipy.optimize import Bounds, minimize
 
     level = objective.cost(start)
@@ -112,6 +115,8 @@ def smooth_descent(objective: LocalProblem, start: Vector) -> Vector:
     kinds = ("eq", is_equation), ("ineq", ~is_equation)
     constraints = [limits(kind, rows) for kind, rows in kinds if rows.any()]
     z = np.zeros(start.size)
+    if outward is not None and outward.any():
+        constraints.append(_half_space(-outward * scale / largest(outward * scale), z))
     for _ in range(CUTS):
         z = minimize(
             lambda z: min((objective.cost(point(z)) - level) / steepness, 1e30),

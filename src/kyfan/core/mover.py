@@ -33,6 +33,8 @@ class Mover:
         The size of x, but at least 1, or the width of each variable's bounds if that is less.
     scale
         The size of each variable: its value, or `typical` where that is next to 0.
+    sizes
+        The same, but at least 1 if the bounds are so far apart.
     is_separable
         Whether each variable has a cost and an interval of its own. `rises` then has one entry for
         each, so that all are searched at once.
@@ -49,6 +51,7 @@ class Mover:
         self.typical = typical = np.minimum(self.upper - self.lower, max(largest(self.own), 1.0))
         self.scale = np.where(np.abs(self.own) > 1e-12 * typical, np.abs(self.own), typical)
         self.scale[self.scale == 0] = 1.0
+        self.sizes = np.maximum(self.scale, np.minimum(typical, 1.0))
         self.region = None if within_bounds else _seen_by(run.region, self.block, inside)
         #: Whether constraints may have been left out, so that a response need not lie in C.
         self.is_relaxed = within_bounds and not run.region.is_box
@@ -58,6 +61,8 @@ class Mover:
         self.rows = self._stated[0][self._sides[0]]
         has_bounds_only = self.region is None and not self.rows.size
         self.is_separable = index is None and has_bounds_only and _is_separable(run, x)
+        #: Whether each entry of `rises` depends on one variable.
+        self.is_line = self.is_separable or self.own.size == 1
         if self.own.size == 1 and self.rows.size:
             self._take_interval()
 

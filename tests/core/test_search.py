@@ -1,0 +1,78 @@
+"""A wide basin is found wherever it lies, however large or small x is beside it."""
+
+import numpy as np
+import pytest
+
+import kyfan as kf
+
+units = pytest.mark.parametrize("unit", [1e-3, 1.0, 7e6])
+SETS = {
+    "box": lambda n, size: kf.Box(np.zeros(n), size),
+    "loose box": lambda n, size: kf.Box(np.zeros(n), 1e4 * size),
+    "orthant": lambda n, size: kf.Box(np.zeros(n), None),
+    "budget": lambda n, size: kf.Polyhedron([np.ones(n)], [n * size], lower=0),
+}
+#: Rewards that begin where the outputs add up to about 4n, or lie around outputs of 4 each.
+REWARDS = {
+    "logistic": lambda y: (1 + np.tanh(5 * (y.mean() - 4))) / 2,
+    "step": lambda y: np.where(y.mean() > 4, 1.0, 0.0),
+    "well": lambda y: np.exp(-((y - 4) ** 2).mean() / 0.7),
+}
+
+
+def one_player(cost, C, unit):
+    return kf.Game([lambda x: cost(np.asarray(x, float) / unit)], [C])
+
+
+@units
+@pytest.mark.parametrize("upper", [10, None])
+def test_a_threshold_public_good_is_provided_if_one_player_would_pay_for_it_alone(upper, unit):
+    """Giving 3e-5 each is stationary, but any gift from 3.7 to 4.5 is better."""
+
+    def cost(i, x):
+        return x[i] ** 2 / 4 - 5.4 / (1 + np.exp(-4 * (x.sum() - 3.55)))
+
+    costs = [lambda x, i=i: cost(i, x / unit) for i in (0, 1)]
+    result = kf.solve(kf.Game(costs, kf.Box(0, upper and upper * unit)))
+    x = result.x / unit
+    assert result.success and x.sum() > 3.55
+    for i in 0, 1:
+        moves = [np.where(np.arange(2) == i, gift, x) for gift in np.linspace(0, 10, 1001)]
+        assert min(cost(i, y) for y in moves) > cost(i, x) - 1e-9
+
+
+@pytest.mark.parametrize("unit", [1e-3, 7e6])
+@pytest.mark.parametrize("n", [1, 2])
+@pytest.mark.parametrize("reward", REWARDS)
+@pytest.mark.parametrize("shape", SETS)
+def test_a_far_basin_refutes_a_small_local_minimum(shape, reward, n, unit):
+    for least in 0.0, 3e-9, 3e-5, 0.2:
+
+        def cost(y, least=least):
+            return ((y - least) ** 2).mean() - 26 * REWARDS[reward](y)
+
+        assert cost(np.full(n, 4.3)) < -1
+        game = one_player(cost, SETS[shape](n, 10 * unit), unit)
+        found = kf.certify(game, np.full(n, least * unit))
+        assert not found.success, least
+        assert kf.gap(game, np.full(n, least * unit)) > 1, least
+
+
+@units
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_basin_near_the_origin_refutes_a_large_local_minimum(n, unit):
+    def cost(y):
+        return ((y / 1e5 - 1) ** 2).sum() - 9 * y[0] * np.exp(-y[0])
+
+    game = one_player(cost, kf.Box(np.zeros(n), None), unit)
+    result = kf.solve(game, np.full(n, 1e5 * unit))
+    assert result.success and result.x[0] / unit == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", SETS)
+def test_a_local_minimum_passes_if_the_far_basin_is_higher(shape):
+    def cost(y):
+        return ((y - 0.2) ** 2).mean() - 9 * REWARDS["step"](y)
+
+    found = kf.certify(one_player(cost, SETS[shape](2, 10), 1.0), [0.2, 0.2])
+    assert found.success and found.stationary_only
