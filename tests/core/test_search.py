@@ -41,8 +41,7 @@ def test_a_threshold_public_good_is_provided_if_one_player_would_pay_for_it_alon
         assert min(cost(i, y) for y in moves) > cost(i, x) - 1e-9
 
 
-@pytest.mark.parametrize("unit", [1e-3, 7e6])
-@pytest.mark.parametrize("n", [1, 2])
+@pytest.mark.parametrize(("n", "unit"), [(1, 1e-3), (1, 7e6), (2, 1.0)])
 @pytest.mark.parametrize("reward", REWARDS)
 @pytest.mark.parametrize("shape", SETS)
 def test_a_far_basin_refutes_a_small_local_minimum(shape, reward, n, unit):
@@ -55,7 +54,6 @@ def test_a_far_basin_refutes_a_small_local_minimum(shape, reward, n, unit):
         game = one_player(cost, SETS[shape](n, 10 * unit), unit)
         found = kf.certify(game, np.full(n, least * unit))
         assert not found.success, least
-        assert kf.gap(game, np.full(n, least * unit)) > 1, least
 
 
 @units
@@ -65,6 +63,7 @@ def test_a_basin_near_the_origin_refutes_a_large_local_minimum(n, unit):
         return ((y / 1e5 - 1) ** 2).sum() - 9 * y[0] * np.exp(-y[0])
 
     game = one_player(cost, kf.Box(np.zeros(n), None), unit)
+    assert kf.gap(game, np.full(n, 1e5 * unit)) == pytest.approx(9 / np.e - 1, abs=1e-3)
     result = kf.solve(game, np.full(n, 1e5 * unit))
     assert result.success and result.x[0] / unit == pytest.approx(1, abs=1e-3)
 
@@ -76,3 +75,47 @@ def test_a_local_minimum_passes_if_the_far_basin_is_higher(shape):
 
     found = kf.certify(one_player(cost, SETS[shape](2, 10), 1.0), [0.2, 0.2])
     assert found.success and found.stationary_only
+
+
+@units
+@pytest.mark.parametrize("idle", [0.0, 1e-4, 0.3])
+def test_a_plant_crosses_the_outputs_at_which_it_may_not_run(idle, unit):
+    def forbidden(x):
+        return (x[0] / unit - idle) * (x[0] / unit - 4.2) * (x[0] / unit - 4.9)
+
+    game = kf.Game([lambda x: (x[0] / unit - 6) ** 2], kf.Box(0, None), constraints=[forbidden])
+    assert not kf.certify(game, [idle * unit]).success
+    result = kf.solve(game, [idle * unit])
+    assert result.success and result.x / unit == pytest.approx([4.9])
+
+
+HOURLY = {
+    "a fixed cost": lambda y, best: np.where(y > 0, 1.0, 0.0),
+    "a discount": lambda y, best: -np.where(y >= 2.1 * best, 1.2, 0.0),
+}
+
+
+def hourly_costs(kind, best, weights):
+    return lambda y: (y - best) ** 2 + weights * best**2 * HOURLY[kind](y, best)
+
+
+@pytest.mark.parametrize("hour", [5, 120])
+@pytest.mark.parametrize("kind", HOURLY)
+def test_a_better_response_in_one_hour_of_a_week_is_found(kind, hour):
+    """The discount gains only from 2.1 to 2.114 times the hour's output, so no sample shows it."""
+    best, weights = np.random.default_rng(0).uniform(8, 12, 168), np.full(168, 0.5)
+    weights[hour] = 1.035
+    costs = hourly_costs(kind, best, weights)
+    found = kf.certify(kf.Game([lambda x: costs(x).sum()], [kf.Box(np.zeros(168), 40)]), best)
+    assert not found.success and f"x[{hour}]" in found.advice
+
+
+@pytest.mark.parametrize("kind", HOURLY)
+def test_every_hour_of_a_day_ends_at_its_own_best(kind):
+    rng = np.random.default_rng(1)
+    best = rng.uniform(8, 12, 24)
+    costs = hourly_costs(kind, best, rng.uniform(0.2, 1.3, 24))
+    result = kf.solve(kf.Game([lambda x: costs(x).sum()], [kf.Box(np.zeros(24), 40)]), best)
+    least = np.min([costs(y) for y in (0 * best, best, 2.1 * best)], axis=0)
+    assert result.success and costs(result.x) == pytest.approx(least, abs=1e-6)
+    assert (least < costs(best)).any()

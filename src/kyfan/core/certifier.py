@@ -96,12 +96,14 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
       x fails if a cost differs at another solution by more than rounding, and far less than its
       terms.
 
-    The search for a deviation samples each cost that is not proved convex on up to 200 rays
-    from x: along the axes and off them, to the bounds, the origin and the traced kinks, and along
-    the least curvature of the cost and of its constraints. A ray is sampled evenly, in each decade
-    of the distance from x or from the origin, and more finely where the cost's growth slows. It
-    goes out to 10¹³ times the size of x. In over 10,000 variables it has only a few samples.
+    The search for a deviation samples each cost that is not proved convex on rays from x: along
+    the axes and off them, to the bounds, the origin and the traced kinks, and along the least
+    curvature of the cost and of its constraints. A ray goes out to 10¹³ times the size of x. It is
+    sampled evenly, in each decade of the distance from x or from the origin, and more finely where
+    the cost or the violation of a constraint grows more slowly than before.
 
+    - Every axis is scanned at about ten points, and up to 33 of a player's axes get rays. In over
+      10,000 variables there is no scan, and only a few rays with a few samples each.
     - If the cost or a constraint is not convex, local descents start from the lowest samples, from
       dents in the cost along the rays, and from seeded points.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those

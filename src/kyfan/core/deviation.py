@@ -6,7 +6,6 @@ a corner at x, descents start from the lowest of them.
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +21,12 @@ from kyfan.core.local_search import (
 )
 from kyfan.core.mover import Mover
 from kyfan.core.rays import (
-    SPARSE,
     TOWARDS_THE_END,
     Grid,
     Ray,
     deepest_dent,
     local_minima,
+    points_on,
     ray_ends,
     reaches_horizon,
     sample_ray,
@@ -37,8 +36,6 @@ from kyfan.core.residual import DIFFERENCED, EXACT
 from kyfan.core.slopes import Slopes
 from kyfan.core.untraced_kinks import descend_along_kinks
 
-#: The most rays of a mover, and the most numbers in all their points.
-RAYS, NUMBERS = 200, 2e6
 #: How many descents start from the lowest samples, and how many from elsewhere.
 STARTS = 3
 #: A dent in the logarithm of the cost must be so deep to start a descent.
@@ -91,9 +88,8 @@ class Search:
         self._is_below = False
         self.corner = CornerTest(mover.noise)
         self._rays: list[Ray] = []
-        most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
-        for end, grid in islice(ray_ends(mover, self._least_curved()), most):
-            self._sample(end, SPARSE if 200 * mover.x.size > NUMBERS else grid)
+        for end, grid in ray_ends(mover, self._least_curved()):
+            self._sample(end, grid)
             if self._ends_a_plateau(self._rays[-1]):
                 self._sample(end, TOWARDS_THE_END)
         self.has_corner = self.corner.misses_tangent.copy()
@@ -118,6 +114,8 @@ class Search:
                 self._refine(ray)
             if not mover.rows.size:
                 return
+        else:
+            self._combine([self._lowest_on(ray) for ray in self._rays])
         ends = [smooth_descent(mover, start) for start in self._starts()]
         if not mover.is_line:
             ends += self._descents_from_dents()
@@ -292,6 +290,28 @@ class Search:
             is_down = ray.end < mover.own
             bracket, values = (np.where(is_down, v[::-1], v) for v in (bracket, values))
             self._keep(*golden_section(self._values, bracket, values, mover.noise / 8))
+
+    def _lowest_on(self, ray: Ray) -> Vector:
+        """For a cost of several variables, the ray's lowest local minimum besides x, refined."""
+        mover = self.mover
+        lows = local_minima(ray.values, mover.noise)[1:, 0]
+        if lows.min() == np.inf:
+            return mover.own
+        rows = np.minimum(lows.argmin() + np.arange(3), lows.size)
+
+        def values(t: Vector) -> Vector:
+            return self._values(points_on(mover, ray.end, t))
+
+        t, _ = golden_section(values, ray.t[rows], ray.values[rows], mover.noise / 8)
+        return points_on(mover, ray.end, t)
+
+    def _combine(self, points: list[Vector]) -> None:
+        """Offer each point, and add its move to the best so far. Those of periods may add up."""
+        mover = self.mover
+        for y in sorted(points, key=mover.value):
+            if mover.value(y) < -mover.noise[0]:
+                self._offer(y)
+                self._offer(mover.nearest(np.where(y == mover.own, self._best, y)))
 
     def _values(self, y: Vector) -> Vector:
         mover = self.mover

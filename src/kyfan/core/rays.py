@@ -9,11 +9,12 @@ slowly than before, a lower basin may begin, and the intervals between the sampl
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from kyfan._numerics.arrays import Vector, largest
+from kyfan._numerics.arrays import EPS, Vector, largest
 from kyfan.core.corners import CORNER
 from kyfan.core.mover import Mover
 
@@ -31,6 +32,12 @@ COARSE = Grid(10.0 ** np.r_[-9:25:0.5], np.r_[1:9] / 8)
 SPARSE = Grid(10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1])
 NEAR_A_KINK = Grid(np.empty(0), np.r_[0.998, 0.999, 1.0])
 TOWARDS_THE_END = Grid(np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-13:-0.25], 1])
+#: The distances at which every axis is scanned, since only some of many can have rays.
+SCAN = np.r_[0.25, 0.5, 1, 2, 4, 16]
+#: The most rays along the axes, and as many off them. Each kind has at most so many numbers.
+RAYS, NUMBERS = 100, 2e6
+#: In more variables than this, there are only a few rays with a few samples each.
+HUGE = 10_000
 #: How far an unbounded ray goes, relative to `Mover.sizes`. That is up to 10²⁵ times a small x.
 HORIZON = 1e13
 #: A projection keeps enough digits from this many times the size of what it finds.
@@ -59,26 +66,36 @@ class Ray(NamedTuple):
 
 
 def ray_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Grid]]:
-    """Where each ray ends, and how it is sampled. The most telling come first, and each once."""
-    seen, ends = set(), []
-    for end, grid in _ends(mover, directions):
+    """Where each ray ends, and how it is sampled. None comes twice."""
+    most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
+    is_huge, seen, ends = mover.x.size > HUGE, set(), []
+    is_thorough = not (is_huge or mover.is_line)
+    for end, grid in chain(
+        islice(_telling_ends(mover, directions), most),
+        islice(_axis_ends(mover), most if is_thorough else 0),
+    ):
         key = end.tobytes(), grid.fractions.tobytes()
         if (end != mover.own).any() and key not in seen:
             seen.add(key)
             ends.append(end)
-            yield end, grid
-    if len(ends) > 1 and not mover.is_line:
+            yield end, SPARSE if is_huge else grid
+    if is_thorough and len(ends) > 1:
         # Those rays end at the corners and edges of the set. Their mixtures lie inside it.
         for weights in np.random.default_rng(4).dirichlet(np.full(len(ends), 0.3), ACROSS):
             yield _towards(2 * weights @ np.array(ends) - mover.own, mover), COARSE
 
 
-def _ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Grid]]:
-    rng, own, n = np.random.default_rng(0), mover.own, mover.own.size
-    bounds = [
-        np.where(np.isfinite(bound), bound, own + sign * HORIZON * mover.sizes)
+def _bounds(mover: Mover) -> list[Vector]:
+    """The lower and upper bounds, with the horizon for those that are infinite."""
+    return [
+        np.where(np.isfinite(bound), bound, mover.own + sign * HORIZON * mover.sizes)
         for bound, sign in ((mover.lower, -1), (mover.upper, 1))
     ]
+
+
+def _telling_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Grid]]:
+    """The rays that are no axes, with the most telling first."""
+    rng, own, n, bounds = np.random.default_rng(0), mover.own, mover.own.size, _bounds(mover)
     if mover.is_line:
         yield from ((_towards(bound, mover), FINE) for bound in bounds)
     else:
@@ -98,9 +115,39 @@ def _ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, 
         # Only one side of a jump is the lower, and rounding decides which the point is on.
         for factor in 1 - 1e-12, 1.0, 1 + 1e-12, 1 + 1e-3:
             yield mover.nearest(own + factor * (point[mover.block] - own)), NEAR_A_KINK
-    for i in rng.permutation(0 if mover.is_line else n):
+
+
+def _axis_ends(mover: Mover) -> Iterator[tuple[Vector, Grid]]:
+    """The rays along the axes, first for those on which a few samples show the growth slow most.
+
+    Before them comes the ray that makes all the moves that gained in those samples, together.
+    """
+    own, bounds = mover.own, _bounds(mover)
+    changes, targets = np.array([_scan(mover, i) for i in range(own.size)]).T
+    yield _towards(targets, mover), COARSE
+    for i in np.argsort(changes, kind="stable"):
         for target, grid in (bounds[0], COARSE), (bounds[1], COARSE), (0.0, TOWARDS_THE_END):
-            yield _towards(np.where(np.arange(n) == i, target, own), mover), grid
+            yield _towards(np.where(np.arange(own.size) == i, target, own), mover), grid
+
+
+def _scan(mover: Mover, i: int) -> tuple[float, float]:
+    """On one axis: the least change in the cost's exponent of growth, and the best yᵢ."""
+    own, y = mover.own[i], mover.own.copy()
+    change, best, least = 0.0, own, -mover.noise[0]
+    for sign, bound in (-1, mover.lower[i]), (1, mover.upper[i]):
+        points = own + sign * SCAN * mover.scale[i]
+        points = points[sign * points < sign * bound]
+        if np.isfinite(bound) and bound != own:
+            points = np.append(points, bound)
+        costs = np.empty(points.size)
+        for k, point in enumerate(points):
+            y[i] = point
+            costs[k] = mover.cost(y)
+            if costs[k] < least:
+                best, least = point, costs[k]
+        changes = _exponent_changes(np.abs(points - own), costs, mover.noise)
+        change = changes.min(initial=change)
+    return (change if best == own else -np.inf), best
 
 
 def reaches_horizon(move: Vector, mover: Mover) -> np.ndarray:
@@ -132,36 +179,53 @@ def sample_ray(mover: Mover, end: Vector, grid: Grid) -> Ray:
     t = np.vstack([np.minimum(t, 1.0), np.tile(fractions[:, None], length.size)])
     t = np.sort(t, axis=0)
     t = t[np.r_[True, (t[1:] != t[:-1]).any(axis=1)]]
-    costs = np.array([0 * mover.noise, *map(mover.rises, _points(mover, end, t[1:]))])
+    costs, rows = _evaluate(mover, points_on(mover, end, t))
     for _ in range(ROUNDS):
-        if not (middles := _middles(t, costs, mover.noise)).size:
+        middles = _middles(t, costs, mover.noise)
+        if mover.rows.size:
+            # Where a violation grows more slowly, another part of the feasible set may begin.
+            violations = np.fmax.reduce(rows / mover.row_sizes, axis=1, keepdims=True)
+            middles = np.union1d(middles, _middles(t, violations, np.full(1, EPS)))[:, None]
+        if not middles.size:
             break
-        t = np.vstack([t, middles])
-        costs = np.vstack([costs, *map(mover.rises, _points(mover, end, middles))])
+        more_costs, more_rows = _evaluate(mover, points_on(mover, end, middles))
+        t, costs = np.vstack([t, middles]), np.vstack([costs, more_costs])
         order = np.argsort(t, axis=0, kind="stable")
         t, costs = np.take_along_axis(t, order, 0), np.take_along_axis(costs, order, 0)
-    points = _points(mover, end, t)
-    rows = np.array([mover.row_values(y) for y in points])
+        rows = np.vstack([rows, more_rows])[order[:, 0]]
+    points = points_on(mover, end, t)
     values = np.where(mover.feasible(points, rows)[:, None], costs, np.inf)
     return Ray(end, t, points, costs, rows, values)
 
 
-def _points(mover: Mover, end: Vector, t: Vector) -> Vector:
+def _evaluate(mover: Mover, points: Vector) -> tuple[Vector, Vector]:
+    costs = np.array([mover.rises(y) for y in points])
+    return costs, np.array([mover.row_values(y) for y in points])
+
+
+def points_on(mover: Mover, end: Vector, t: Vector) -> Vector:
     return np.where(t == 1, end, mover.own + t * (end - mover.own))
 
 
 def _middles(t: Vector, costs: Vector, noise: Vector) -> Vector:
     """The geometric middles of the intervals beside which the exponent of growth changes most."""
-    t, heights = t[1:], _heights(costs[1:], noise)
-    widths = np.diff(np.log(t), axis=0)
-    exponents = np.diff(heights, axis=0) / np.where(widths > FINEST / 10, widths, np.nan)
-    changes = np.pad(np.nan_to_num(np.diff(exponents, axis=0)), ((1, 1), (0, 0)))
+    t, widths = t[1:], np.diff(np.log(t[1:]), axis=0)
+    changes = np.pad(_exponent_changes(t, costs[1:], noise), ((1, 1), (0, 0)))
     changes = np.abs(changes) * (changes < -SLOWS).any(axis=0)
     changes = np.maximum(changes[:-1], changes[1:])
     hidden = np.where((changes > SLOWS) & (widths > FINEST), changes * widths**2, 0.0)
     count = min(HALVED, int(np.count_nonzero(hidden, axis=0).max(initial=0)))
     chosen = np.argsort(-hidden, axis=0, kind="stable")[:count]
     return np.take_along_axis(np.sqrt(t[:-1] * t[1:]), chosen, 0)
+
+
+def _exponent_changes(t: Vector, costs: Vector, noise: Vector) -> Vector:
+    """How the slope of log cost against log t changes at each inner sample, or 0 if unknown."""
+    widths = np.diff(np.log(t), axis=0)
+    widths[widths < FINEST / 10] = np.nan
+    exponents = np.diff(_heights(costs, noise), axis=0) / widths
+    changes = np.diff(exponents, axis=0)
+    return np.where(np.isnan(changes), 0.0, changes)
 
 
 def _heights(costs: Vector, noise: Vector) -> Vector:
