@@ -119,3 +119,12 @@ def test_every_hour_of_a_day_ends_at_its_own_best(kind):
     least = np.min([costs(y) for y in (0 * best, best, 2.1 * best)], axis=0)
     assert result.success and costs(result.x) == pytest.approx(least, abs=1e-6)
     assert (least < costs(best)).any()
+
+
+def test_a_cost_that_is_not_convex_is_refused_where_it_is_too_large_to_search():
+    best, weights = np.random.default_rng(0).uniform(8, 12, 10_001), np.zeros(10_001)
+    weights[5000] = 1.5
+    costs, C = hourly_costs("a fixed cost", best, weights), kf.Box(0 * best, 40)
+    found = kf.certify(kf.Game([lambda x: costs(x).sum()], [C]), best)
+    assert not found.success and "too many to search" in found.advice
+    assert kf.certify(kf.Game([lambda x: np.hypot(1, x - best).sum()], [C]), best).success

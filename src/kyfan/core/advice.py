@@ -6,6 +6,7 @@ from kyfan._autodiff.traced import record
 from kyfan._numerics.arrays import Vector
 from kyfan.core.deviation import Search
 from kyfan.core.distance import Distance
+from kyfan.core.rays import HUGE
 from kyfan.core.run import Run
 from kyfan.core.slopes import Slopes
 from kyfan.core.terms import Operator
@@ -19,6 +20,11 @@ UNPLACED = (
     "Finite differences cannot place the least point of a cost along a valley, kink or jump: it is "
     "level there, or far steeper across. Write it in plain numpy, which can be traced, or state a "
     "penalty as a constraint."
+)
+UNSEARCHED = (
+    f"x is stationary, but a cost or constraint is not convex, and over {HUGE:,} variables are too "
+    "many to search for a better response. To accept a stationary point, state the gradient as an "
+    "Operator."
 )
 AT_KINK = "x lies on a kink of the cost, which still falls a little way along it."
 AT_EDGE = (

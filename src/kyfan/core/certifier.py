@@ -26,6 +26,7 @@ from kyfan.core.advice import (
     NOISY,
     STEEP,
     UNPLACED,
+    UNSEARCHED,
     better_response,
     hidden_slope,
     too_far,
@@ -103,7 +104,8 @@ def certify(problem: Problem, x: Any, *, tol: float = 1e-8) -> Certificate:
     the cost or the violation of a constraint grows more slowly than before.
 
     - Every axis is scanned at about ten points, and up to 33 of a player's axes get rays. In over
-      10,000 variables there is no scan, and only a few rays with a few samples each.
+      10,000 variables there are only a few rays with a few samples each, and x fails if they show
+      that a cost is not convex.
     - If the cost or a constraint is not convex, local descents start from the lowest samples, from
       dents in the cost along the rays, and from seeded points.
     - At a jump or an untraced kink, gradient sampling looks for a descent direction, and those
@@ -253,6 +255,8 @@ class Certifier:
             for search in searches:
                 if found.success and search.needs_values and not search.mover.is_line:
                     found = self._along_kinks(found, by_gradient, search)
+        if found.success and any(one.is_too_large for one in searches):
+            return _unplaced(found, UNSEARCHED)
         return found
 
     def _by_gradient(
@@ -407,8 +411,8 @@ def _still_falls(found: Certificate, x: Vector, end: Vector, advice: str) -> Cer
     return replace(found, to_solution=length, advice=advice, _newton=point, _cause=Cause.DESCENT)
 
 
-def _unplaced(found: Certificate) -> Certificate:
-    return replace(found, to_solution=np.nan, advice=UNPLACED, _newton=None, _cause=Cause.PRECISION)
+def _unplaced(found: Certificate, advice: str = UNPLACED) -> Certificate:
+    return replace(found, to_solution=np.nan, advice=advice, _newton=None, _cause=Cause.PRECISION)
 
 
 def _refuted(found: Certificate, search: Search) -> Certificate:

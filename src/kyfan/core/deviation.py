@@ -21,6 +21,7 @@ from kyfan.core.local_search import (
 )
 from kyfan.core.mover import Mover
 from kyfan.core.rays import (
+    HUGE,
     TOWARDS_THE_END,
     Grid,
     Ray,
@@ -121,7 +122,7 @@ class Search:
             ends += self._descents_from_dents()
         for y in ends:
             self._offer(y)
-        if mover.is_line:
+        if mover.is_line or self.is_too_large:
             return
         lowest = min(ends, key=mover.value)
         for start in {y.tobytes(): y for y in (mover.own, lowest, self._best)}.values():
@@ -131,6 +132,11 @@ class Search:
                     self._offer(simplex_descent(mover, y))
         if not mover.run.oracle.is_exact() and (self._best != mover.own).any():
             self._offer(descend_along_kinks(mover, self._best))
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether the problem is not convex, and has too few samples for them to vouch for x."""
+        return self.bends_down and self.mover.x.size > HUGE
 
     @property
     def is_concave(self) -> bool:
@@ -224,7 +230,7 @@ class Search:
         length = mover.longest(move)
         self._rays.append(ray)
         for i in np.flatnonzero((ray.values < -noise).any(axis=1)):
-            self._keep(ray.points[i], ray.values[i])
+            self._keep(points_on(mover, end, t[i]), ray.values[i])
 
         linear = t * mover.total(self._slope * move)
         terms = np.abs(ray.costs) + t * mover.total(np.abs(self._slope * move))
@@ -286,7 +292,7 @@ class Search:
             t, values = (np.take_along_axis(table, rows, 0) for table in (ray.t, ray.values))
             if not ((values[1] <= values.min(axis=0)) & (values[1] < np.inf)).any():
                 break
-            bracket = np.where(t == 1, ray.end, mover.own + t * (ray.end - mover.own))
+            bracket = points_on(mover, ray.end, t)
             is_down = ray.end < mover.own
             bracket, values = (np.where(is_down, v[::-1], v) for v in (bracket, values))
             self._keep(*golden_section(self._values, bracket, values, mover.noise / 8))
@@ -323,7 +329,7 @@ class Search:
         for ray in self._rays:
             lows = local_minima(ray.values, mover.noise)[1:, 0]
             if lows[j := lows.argmin()] < np.inf:
-                minima.append((lows[j], ray.points[j + 1]))
+                minima.append((lows[j], points_on(mover, ray.end, ray.t[j + 1])))
         minima.sort(key=lambda pair: pair[0])
         starts, rng = [mover.own, *(y for _, y in minima[: 2 * STARTS])], np.random.default_rng(2)
         for radius in np.geomspace(1, 30, STARTS).repeat(2):
@@ -336,7 +342,7 @@ class Search:
     def _descents_from_dents(self) -> list[Vector]:
         """Where descents from the deepest dents end, if they may not at first slide back to x."""
         mover, ends = self.mover, []
-        dents = sorted((deepest_dent(ray, mover.noise) for ray in self._rays), key=lambda d: -d[0])
+        dents = sorted((deepest_dent(mover, ray) for ray in self._rays), key=lambda d: -d[0])
         for depth, y in dents[:STARTS]:
             if depth > DENT:
                 # Were the cost quadratic, y would be its lowest point beyond this plane.

@@ -29,7 +29,7 @@ class Grid(NamedTuple):
 #: A cost of one variable has only two rays, so it is sampled more finely than the rest.
 FINE = Grid(10.0 ** np.r_[-12:25:0.25], np.r_[1:65] / 64)
 COARSE = Grid(10.0 ** np.r_[-9:25:0.5], np.r_[1:9] / 8)
-SPARSE = Grid(10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1])
+SPARSE = Grid(10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1 - 1e-6, 1])
 NEAR_A_KINK = Grid(np.empty(0), np.r_[0.998, 0.999, 1.0])
 TOWARDS_THE_END = Grid(np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-13:-0.25], 1])
 #: The distances at which every axis is scanned, since only some of many can have rays.
@@ -57,7 +57,6 @@ class Ray(NamedTuple):
 
     end: Vector
     t: Vector
-    points: Vector
     costs: Vector
     #: The values of the constraint functions, one in each column.
     rows: Vector
@@ -167,6 +166,7 @@ def _towards(target: Vector, mover: Mover) -> Vector:
         if (reached := mover.longest(end - own).max()) < reach / 1e3:
             return end
         reach = PROJECTED * reached
+    # A projection that fails gives x itself, and the last stage then stands.
     return max(end, mover.nearest(target), key=lambda y: mover.longest(y - own).max())
 
 
@@ -193,9 +193,8 @@ def sample_ray(mover: Mover, end: Vector, grid: Grid) -> Ray:
         order = np.argsort(t, axis=0, kind="stable")
         t, costs = np.take_along_axis(t, order, 0), np.take_along_axis(costs, order, 0)
         rows = np.vstack([rows, more_rows])[order[:, 0]]
-    points = points_on(mover, end, t)
-    values = np.where(mover.feasible(points, rows)[:, None], costs, np.inf)
-    return Ray(end, t, points, costs, rows, values)
+    is_feasible = mover.feasible(points_on(mover, end, t), rows)
+    return Ray(end, t, costs, rows, np.where(is_feasible[:, None], costs, np.inf))
 
 
 def _evaluate(mover: Mover, points: Vector) -> tuple[Vector, Vector]:
@@ -204,6 +203,7 @@ def _evaluate(mover: Mover, points: Vector) -> tuple[Vector, Vector]:
 
 
 def points_on(mover: Mover, end: Vector, t: Vector) -> Vector:
+    """own + t (end − own), and exactly the end where t is 1."""
     return np.where(t == 1, end, mover.own + t * (end - mover.own))
 
 
@@ -213,6 +213,7 @@ def _middles(t: Vector, costs: Vector, noise: Vector) -> Vector:
     changes = np.pad(_exponent_changes(t, costs[1:], noise), ((1, 1), (0, 0)))
     changes = np.abs(changes) * (changes < -SLOWS).any(axis=0)
     changes = np.maximum(changes[:-1], changes[1:])
+    # Interpolation errs by the change times the square of the width.
     hidden = np.where((changes > SLOWS) & (widths > FINEST), changes * widths**2, 0.0)
     count = min(HALVED, int(np.count_nonzero(hidden, axis=0).max(initial=0)))
     chosen = np.argsort(-hidden, axis=0, kind="stable")[:count]
@@ -233,15 +234,15 @@ def _heights(costs: Vector, noise: Vector) -> Vector:
     return np.log(np.where((costs > 1e5 * noise) & (costs < np.inf), costs, np.nan))
 
 
-def deepest_dent(ray: Ray, noise: Vector) -> tuple[float, Vector]:
+def deepest_dent(mover: Mover, ray: Ray) -> tuple[float, Vector]:
     """The feasible sample whose log cost lies furthest below that of its surroundings, and how far.
 
     A basin that the ray passes by leaves such a dent, even where it leaves no local minimum.
     """
-    s, heights = np.log(ray.t[1:, 0]), _heights(ray.costs[1:], noise)[:, 0]
+    s, heights = np.log(ray.t[1:, 0]), _heights(ray.costs[1:], mover.noise)[:, 0]
     before, after = (np.interp(s + shift, s, heights, np.nan, np.nan) for shift in (-0.5, 0.5))
     depths = np.nan_to_num((before + after) / 2 - heights) * (ray.values[1:, 0] < np.inf)
-    return float(depths.max()), ray.points[1 + depths.argmax()]
+    return float(depths.max()), points_on(mover, ray.end, ray.t[1 + depths.argmax()])
 
 
 def second_differences(t: Vector, values: Vector, error: Vector) -> Vector:
