@@ -23,8 +23,8 @@ from kyfan.core.mover import Mover
 from kyfan.core.rays import (
     HUGE,
     TOWARDS_THE_END,
-    Grid,
     Ray,
+    Spacing,
     deepest_dent,
     local_minima,
     points_on,
@@ -89,8 +89,8 @@ class Search:
         self._is_below = False
         self.corner = CornerTest(mover.noise)
         self._rays: list[Ray] = []
-        for end, grid in ray_ends(mover, self._least_curved()):
-            self._sample(end, grid)
+        for end, spacing in ray_ends(mover, self._least_curved()):
+            self._sample(end, spacing)
             if self._ends_a_plateau(self._rays[-1]):
                 self._sample(end, TOWARDS_THE_END)
         self.has_corner = self.corner.misses_tangent.copy()
@@ -224,8 +224,8 @@ class Search:
             return self._sizes
         return self._slopes.size_without(mover.block)[mover.block]
 
-    def _sample(self, end: Vector, grid: Grid) -> None:
-        mover, ray = self.mover, sample_ray(self.mover, end, grid)
+    def _sample(self, end: Vector, spacing: Spacing) -> None:
+        mover, ray = self.mover, sample_ray(self.mover, end, spacing)
         t, move, noise = ray.t, end - mover.own, mover.noise
         length = mover.longest(move)
         self._rays.append(ray)

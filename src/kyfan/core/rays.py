@@ -19,7 +19,7 @@ from kyfan.core.corners import CORNER
 from kyfan.core.mover import Mover
 
 
-class Grid(NamedTuple):
+class Spacing(NamedTuple):
     """Distances from x, relative to each variable, and fractions of a ray's length."""
 
     distances: Vector
@@ -27,11 +27,11 @@ class Grid(NamedTuple):
 
 
 #: A cost of one variable has only two rays, so it is sampled more finely than the rest.
-FINE = Grid(10.0 ** np.r_[-12:25:0.25], np.r_[1:65] / 64)
-COARSE = Grid(10.0 ** np.r_[-9:25:0.5], np.r_[1:9] / 8)
-SPARSE = Grid(10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1 - 1e-6, 1])
-NEAR_A_KINK = Grid(np.empty(0), np.r_[0.998, 0.999, 1.0])
-TOWARDS_THE_END = Grid(np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-13:-0.25], 1])
+FINE = Spacing(10.0 ** np.r_[-12:25:0.25], np.r_[1:65] / 64)
+COARSE = Spacing(10.0 ** np.r_[-9:25:0.5], np.r_[1:9] / 8)
+SPARSE = Spacing(10.0 ** np.r_[-4, -1, 0, 1], np.r_[0.5, 1 - 1e-6, 1])
+NEAR_A_KINK = Spacing(np.empty(0), np.r_[0.998, 0.999, 1.0])
+TOWARDS_THE_END = Spacing(np.empty(0), np.r_[1 - 10.0 ** np.r_[-0.25:-13:-0.25], 1])
 #: The distances at which every axis is scanned, since only some of many can have rays.
 SCAN = np.r_[0.25, 0.5, 1, 2, 4, 16]
 #: The most rays along the axes, and as many off them. Each kind has at most so many numbers.
@@ -64,20 +64,20 @@ class Ray(NamedTuple):
     values: Vector
 
 
-def ray_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Grid]]:
+def ray_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Spacing]]:
     """Where each ray ends, and how it is sampled. None comes twice."""
     most = int(np.clip(NUMBERS / (20 * mover.x.size), 6, RAYS))
     is_huge, seen, ends = mover.x.size > HUGE, set(), []
     is_thorough = not (is_huge or mover.is_line)
-    for end, grid in chain(
+    for end, spacing in chain(
         islice(_telling_ends(mover, directions), most),
         islice(_axis_ends(mover), most if is_thorough else 0),
     ):
-        key = end.tobytes(), grid.fractions.tobytes()
+        key = end.tobytes(), spacing.fractions.tobytes()
         if (end != mover.own).any() and key not in seen:
             seen.add(key)
             ends.append(end)
-            yield end, SPARSE if is_huge else grid
+            yield end, SPARSE if is_huge else spacing
     if is_thorough and len(ends) > 1:
         # Those rays end at the corners and edges of the set. Their mixtures lie inside it.
         for weights in np.random.default_rng(4).dirichlet(np.full(len(ends), 0.3), ACROSS):
@@ -92,7 +92,7 @@ def _bounds(mover: Mover) -> list[Vector]:
     ]
 
 
-def _telling_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Grid]]:
+def _telling_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[Vector, Spacing]]:
     """The rays that are no axes, with the most telling first."""
     rng, own, n, bounds = np.random.default_rng(0), mover.own, mover.own.size, _bounds(mover)
     if mover.is_line:
@@ -116,7 +116,7 @@ def _telling_ends(mover: Mover, directions: Iterable[Vector]) -> Iterator[tuple[
             yield mover.nearest(own + factor * (point[mover.block] - own)), NEAR_A_KINK
 
 
-def _axis_ends(mover: Mover) -> Iterator[tuple[Vector, Grid]]:
+def _axis_ends(mover: Mover) -> Iterator[tuple[Vector, Spacing]]:
     """The rays along the axes, first for those on which a few samples show the growth slow most.
 
     Before them comes the ray that makes all the moves that gained in those samples, together.
@@ -125,8 +125,8 @@ def _axis_ends(mover: Mover) -> Iterator[tuple[Vector, Grid]]:
     changes, targets = np.array([_scan(mover, i) for i in range(own.size)]).T
     yield _towards(targets, mover), COARSE
     for i in np.argsort(changes, kind="stable"):
-        for target, grid in (bounds[0], COARSE), (bounds[1], COARSE), (0.0, TOWARDS_THE_END):
-            yield _towards(np.where(np.arange(own.size) == i, target, own), mover), grid
+        for target, spacing in (bounds[0], COARSE), (bounds[1], COARSE), (0.0, TOWARDS_THE_END):
+            yield _towards(np.where(np.arange(own.size) == i, target, own), mover), spacing
 
 
 def _scan(mover: Mover, i: int) -> tuple[float, float]:
@@ -170,12 +170,12 @@ def _towards(target: Vector, mover: Mover) -> Vector:
     return max(end, mover.nearest(target), key=lambda y: mover.longest(y - own).max())
 
 
-def sample_ray(mover: Mover, end: Vector, grid: Grid) -> Ray:
-    """The cost on the grid and at the distances of the corner test, bisected where it slows."""
+def sample_ray(mover: Mover, end: Vector, spacing: Spacing) -> Ray:
+    """The cost at this spacing and at the corner test's distances, bisected where it slows."""
     length = mover.longest(end - mover.own)
-    is_endless = grid.distances.size and reaches_horizon(end - mover.own, mover).all()
-    fractions = np.ones(1) if is_endless else grid.fractions
-    t = np.r_[0, CORNER, grid.distances][:, None] / np.where(length, length, 1)
+    is_endless = spacing.distances.size and reaches_horizon(end - mover.own, mover).all()
+    fractions = np.ones(1) if is_endless else spacing.fractions
+    t = np.r_[0, CORNER, spacing.distances][:, None] / np.where(length, length, 1)
     t = np.vstack([np.minimum(t, 1.0), np.tile(fractions[:, None], length.size)])
     t = np.sort(t, axis=0)
     t = t[np.r_[True, (t[1:] != t[:-1]).any(axis=1)]]
