@@ -95,3 +95,16 @@ def test_a_step_in_a_marginal_cost_that_stays_positive_is_no_solution(step, offs
 def test_a_steep_step_through_zero_is_one(money):
     problem = kf.Problem(kf.Operator(lambda x: money * np.tanh(1e7 * (x - 3))), kf.Box([0], 9))
     assert kf.certify(problem, [3]).success
+
+
+@extreme_units
+def test_a_quantity_discount_is_not_judged_from_its_other_side(money):
+    """The prox step of the last point starts the next, and here lies in the other basin."""
+
+    def cost(i, start):
+        return lambda x: (
+            money * (np.minimum(8 * x[i], 6 * start + 2 * x[i]) - x[i] * (22 - x.sum()))
+        )
+
+    result = kf.solve(kf.Game([cost(0, 6), cost(1, 5)], kf.Box(0, None)))
+    assert result.success and sorted(result.x) == pytest.approx([8 / 3, 26 / 3])

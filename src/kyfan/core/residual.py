@@ -129,8 +129,7 @@ class ProxSteps:
                 step = self._prox.solve(x, x, 1.0, goal)
             except NonFiniteError:  # The descent has left the domain of f, which x may be in.
                 return self._tangent_step(x, region, goal)
-            # Where the players' units differ widely, a descent's own error hides the step.
-            if oracle.terms.general and goal.tol < step.error >= largest(x - step.point):
+            if oracle.terms.general and self._is_astray(x, step, goal):
                 return _shorter(x, step, self._tangent_step(x, region, goal))
             return step
         step = self._tangent_step(x, region, goal)
@@ -141,6 +140,15 @@ class ProxSteps:
             return step
         prox = self._prox if region is run.region else prox_over(run, region, run.metric)
         return _shorter(x, step, prox.solve(x, x, 1.0, goal))
+
+    def _is_astray(self, x: Vector, step: Minimizer, goal: Goal) -> bool:
+        """Whether a descent has failed to find the prox step."""
+        length = largest(x - step.point)
+        if step.error >= length:
+            # Where the players' units differ widely, a descent's own error hides the step.
+            return step.error > goal.tol
+        # A prox step never goes uphill. This one started warm, in another basin of the cost.
+        return not goal.rough and length > goal.tol and self.run.value(x, step.point) > 0
 
     def _tangent_step(self, x: Vector, region: Region, goal: Goal) -> Minimizer:
         run = self.run
