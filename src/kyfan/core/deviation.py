@@ -26,7 +26,9 @@ from kyfan.core.rays import (
     Ray,
     Spacing,
     deepest_dent,
+    fractions_at,
     local_minima,
+    lowest_minimum,
     points_on,
     ray_ends,
     reaches_horizon,
@@ -252,7 +254,7 @@ class Search:
         is_undefined = (t * length < 10) & (ray.costs == np.inf)
         self._is_below |= bool((ray.costs < linear - error - inexact).any())
         self._is_odd |= self._is_below or bool(is_undefined.any())
-        corner = np.minimum(np.array(CORNER)[:, None] / np.where(length, length, 1), 1.0)
+        corner = fractions_at(np.array(CORNER), length)
         at = (t == corner[:, None]).argmax(axis=1)
         costs, tangent, size = (np.take_along_axis(v, at, 0) for v in (ray.costs, linear, terms))
         self.corner.add(costs, tangent, 1e-9 * size, is_long=corner[1] < 1)
@@ -300,10 +302,9 @@ class Search:
     def _lowest_on(self, ray: Ray) -> Vector:
         """For a cost of several variables, the ray's lowest local minimum besides x, refined."""
         mover = self.mover
-        lows = local_minima(ray.values, mover.noise)[1:, 0]
-        if lows.min() == np.inf:
+        if (j := lowest_minimum(ray, mover.noise)) is None:
             return mover.own
-        rows = np.minimum(lows.argmin() + np.arange(3), lows.size)
+        rows = [j - 1, j, min(j + 1, len(ray.t) - 1)]
 
         def values(t: Vector) -> Vector:
             return self._values(points_on(mover, ray.end, t))
@@ -327,9 +328,8 @@ class Search:
         """x, the lowest local minima of the rays, and random points, which need not be feasible."""
         mover, minima = self.mover, []
         for ray in self._rays:
-            lows = local_minima(ray.values, mover.noise)[1:, 0]
-            if lows[j := lows.argmin()] < np.inf:
-                minima.append((lows[j], points_on(mover, ray.end, ray.t[j + 1])))
+            if (j := lowest_minimum(ray, mover.noise)) is not None:
+                minima.append((ray.values[j, 0], points_on(mover, ray.end, ray.t[j])))
         minima.sort(key=lambda pair: pair[0])
         starts, rng = [mover.own, *(y for _, y in minima[: 2 * STARTS])], np.random.default_rng(2)
         for radius in np.geomspace(1, 30, STARTS).repeat(2):

@@ -175,8 +175,8 @@ def sample_ray(mover: Mover, end: Vector, spacing: Spacing) -> Ray:
     length = mover.longest(end - mover.own)
     is_endless = spacing.distances.size and reaches_horizon(end - mover.own, mover).all()
     fractions = np.ones(1) if is_endless else spacing.fractions
-    t = np.r_[0, CORNER, spacing.distances][:, None] / np.where(length, length, 1)
-    t = np.vstack([np.minimum(t, 1.0), np.tile(fractions[:, None], length.size)])
+    t = fractions_at(np.r_[0, CORNER, spacing.distances], length)
+    t = np.vstack([t, np.tile(fractions[:, None], length.size)])
     t = np.sort(t, axis=0)
     t = t[np.r_[True, (t[1:] != t[:-1]).any(axis=1)]]
     costs, rows = _evaluate(mover, points_on(mover, end, t))
@@ -195,6 +195,11 @@ def sample_ray(mover: Mover, end: Vector, spacing: Spacing) -> Ray:
         rows = np.vstack([rows, more_rows])[order[:, 0]]
     is_feasible = mover.feasible(points_on(mover, end, t), rows)
     return Ray(end, t, costs, rows, np.where(is_feasible[:, None], costs, np.inf))
+
+
+def fractions_at(distances: Vector, length: Vector) -> Vector:
+    """The t of each distance from x on a ray of this length, and 1 for those beyond its end."""
+    return np.minimum(distances[:, None] / np.where(length, length, 1), 1.0)
 
 
 def _evaluate(mover: Mover, points: Vector) -> tuple[Vector, Vector]:
@@ -251,6 +256,12 @@ def second_differences(t: Vector, values: Vector, error: Vector) -> Vector:
     chord = (1 - fraction) * values[:-2] + fraction * values[2:]
     errors = error[:-2] + error[1:-1] + fraction * error[2:]
     return np.nan_to_num((chord - values[1:-1]) / errors, posinf=0.0, neginf=0.0)
+
+
+def lowest_minimum(ray: Ray, noise: Vector) -> int | None:
+    """The index of the sample at the lowest local minimum besides x, if there is one."""
+    lows = local_minima(ray.values, noise)[1:, 0]
+    return 1 + int(lows.argmin()) if lows.min() < np.inf else None
 
 
 def local_minima(values: Vector, noise: Vector) -> Vector:
